@@ -1,0 +1,17 @@
+"""Exceptions that the package tells apart. Users see plain `ValueError` behaviour."""
+
+
+class SharedError(ValueError):
+    """An error that every process reaches at the same point, so none is left waiting."""
+
+
+class NetworkSplit(SharedError):
+    """The network stopped carrying messages to some of its nodes."""
+
+
+class TooLarge(MemoryError, ValueError):
+    """The arguments ask for more memory than there is."""
+
+
+class BudgetSpent(Exception):
+    """The next exchange would pass `max_rounds`."""
