@@ -1,0 +1,111 @@
+"""Schedules built on another `graph`, and the reading of a `graph` argument."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from .._checks import check_number, check_option, refuse
+from ._fixed import SHAPES, Cyclic, FromCallable, Shape
+from ._links import Links
+from ._random import ErdosRenyi
+from ._schedule import Nodes, Schedule, Traits
+
+
+def as_schedule(graph: Any) -> Schedule:
+    """Return the schedule that a `graph` argument stands for."""
+    if isinstance(graph, Schedule):
+        return graph
+    if isinstance(graph, nx.Graph):
+        return Cyclic([graph])
+    if isinstance(graph, list | tuple):
+        return Cyclic(graph)
+    if isinstance(graph, Iterator):
+        refuse(
+            "graph",
+            graph,
+            "a list of graphs or a function f(n_nodes, round, rng). A generator or an iterator "
+            "can be read only once, and a fit must replay its graphs",
+        )
+    if isinstance(graph, type):
+        refuse("graph", graph, f"an instance, such as {graph.__name__}(), not the class")
+    if callable(graph):
+        return FromCallable(graph)
+    others = "a networkx graph, a list of them, a function f(n_nodes, round, rng) or a schedule"
+    check_option("graph", graph, ["erdos-renyi", *SHAPES], others)
+    return ErdosRenyi() if graph == "erdos-renyi" else Shape(graph)
+
+
+class RandomEdge(Schedule):
+    """The asynchronous gossip of Boyd et al.: one random link is active in each round.
+
+    Parameters
+    ----------
+    graph : str, networkx graph, list, callable or Schedule, default="complete"
+        The links to choose from, each as likely as any other.
+    """
+
+    def __init__(self, graph: Any = "complete") -> None:
+        self.graph = graph
+
+    def traits(self) -> Traits:
+        return as_schedule(self.graph).traits()._replace(static=False, span=256)
+
+    def rounds(self, nodes: Nodes, rng: np.random.Generator) -> Iterator[Links]:
+        n = len(nodes)
+        # The complete graph is sampled without listing its n² links.
+        while n > 1 and isinstance(self.graph, str) and self.graph == "complete":
+            tail = rng.integers(n, size=(64, 1))
+            head = (tail + rng.integers(1, n, size=(64, 1))) % n
+            yield from (Links(n, *ends) for ends in zip(tail, head))
+        inner_rng, rng = rng.spawn(2)
+        for links in as_schedule(self.graph).rounds(nodes, inner_rng):
+            count = len(links.tail)
+            yield _thin(links, rng.integers(count, size=1)) if count else links
+
+
+class Unreliable(Schedule):
+    """Any network, losing links and nodes at random, afresh in each round.
+
+    A node that is down has no links in that round, and keeps its state and its rows.
+
+    Parameters
+    ----------
+    graph : str, networkx graph, list, callable or Schedule
+        The network when nothing fails.
+    link_failure : float in [0, 1], default=0.0
+        The probability that a link is down in a round.
+    node_failure : float in [0, 1], default=0.0
+        The probability that a node is down in a round.
+    """
+
+    def __init__(self, graph: Any, link_failure: float = 0.0, node_failure: float = 0.0) -> None:
+        self.graph = graph
+        self.link_failure = link_failure
+        self.node_failure = node_failure
+
+    def traits(self) -> Traits:
+        check_number("link_failure", self.link_failure, "[0, 1]")
+        check_number("node_failure", self.node_failure, "[0, 1]")
+        inner = as_schedule(self.graph).traits()
+        if self.link_failure == self.node_failure == 0:
+            return inner
+        return inner._replace(static=False, span=max(inner.span, 64))
+
+    def rounds(self, nodes: Nodes, rng: np.random.Generator) -> Iterator[Links]:
+        # Failures have their own stream, so the graphs underneath are those without them.
+        (failures,) = rng.spawn(1)
+        for links in as_schedule(self.graph).rounds(nodes, rng):
+            up = failures.random(len(nodes)) >= self.node_failure
+            keep = failures.random(len(links.tail)) >= self.link_failure
+            yield _thin(links, np.flatnonzero(keep & up[links.tail] & up[links.head]))
+
+
+def _thin(links: Links, keep: np.ndarray) -> Links:
+    if links.weight is not None and links.directed and len(keep) < len(links.tail):
+        raise ValueError(
+            "graph drops links from MixingMatrices that are not symmetric, and those would no "
+            "longer be doubly stochastic. Give symmetric matrices, or a DiGraph."
+        )
+    return links._subset(keep)

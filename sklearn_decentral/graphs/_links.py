@@ -1,0 +1,100 @@
+"""One round's links and their mixing weights, as edge arrays."""
+
+from collections.abc import Hashable, Sequence
+
+import networkx as nx
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array
+
+# Up to this many nodes, BLAS on a dense matrix beats building and applying a sparse one.
+DENSE_NODES = 160
+
+
+class Links:
+    """The links that are up in one round.
+
+    Parameters
+    ----------
+    n_nodes : int
+        Number of nodes, which are known by their positions.
+    tail, head : ndarray of shape (n_links,)
+        The two ends of each link, with no loops and no repeats.
+    directed : bool, default=False
+        Whether a link carries messages from `tail` to `head` only.
+    weight : ndarray of shape (n_links,), default=None
+        Mixing weights to use in place of the computed ones.
+    """
+
+    def __init__(
+        self,
+        n_nodes: int,
+        tail: Array,
+        head: Array,
+        directed: bool = False,
+        weight: Array | None = None,
+    ) -> None:
+        self.n_nodes = n_nodes
+        self.tail = tail
+        self.head = head
+        self.directed = directed
+        self.weight = weight
+        self._matrices: dict[bool, Array | sparse.csr_array] = {}
+
+    @classmethod
+    def _from_networkx(cls, graph: nx.Graph, nodes: Sequence[Hashable]) -> "Links":
+        position = {label: i for i, label in enumerate(nodes)}
+        # Adjacency lists each neighbour once, which merges a multigraph's parallel edges.
+        arcs = [(position[u], position[v]) for u, near in graph.adjacency() for v in near]
+        tail, head = np.array(arcs, dtype=np.intp).reshape(-1, 2).T
+        keep = tail != head if graph.is_directed() else tail < head
+        # A fixed order makes random failures independent of the order of insertion.
+        tail, head = np.divmod(np.sort(tail[keep] * len(nodes) + head[keep]), len(nodes))
+        return cls(len(nodes), tail, head, graph.is_directed())
+
+    def _subset(self, keep: Array) -> "Links":
+        weight = None if self.weight is None else self.weight[keep]
+        return Links(self.n_nodes, self.tail[keep], self.head[keep], self.directed, weight)
+
+    @property
+    def n_arcs(self) -> int:
+        """Number of messages in a round: one for each direction of each link."""
+        return len(self.tail) * (1 if self.directed else 2)
+
+    def arcs(self) -> tuple[Array, Array]:
+        """Return the sender and the receiver of each message."""
+        if self.directed:
+            return self.tail, self.head
+        return np.concatenate([self.tail, self.head]), np.concatenate([self.head, self.tail])
+
+    def weights(self, push: bool) -> tuple[Array, Array, Array, Array]:
+        """Return each message's sender, receiver and weight, and the weight each node keeps.
+
+        The weights are Metropolis's, or with `push` an equal split over the outgoing links.
+        """
+        sender, receiver = self.arcs()
+        if self.weight is not None:
+            weight = self.weight if self.directed else np.tile(self.weight, 2)
+        else:
+            share = 1 / (1 + np.bincount(sender, minlength=self.n_nodes))
+            weight = share[sender] if push else np.minimum(share[sender], share[receiver])
+        return sender, receiver, weight, 1.0 - np.bincount(sender, weight, self.n_nodes)
+
+    def matrix(self, push: bool) -> Array | sparse.csr_array:
+        """Return W, where ``W[i, j]`` is the weight that node i gives to node j."""
+        if push not in self._matrices:
+            n = self.n_nodes
+            sender, receiver, weight, kept = self.weights(push)
+            if n <= DENSE_NODES:
+                flat = np.zeros(n * n)
+                flat[receiver * n + sender] = weight
+                flat[:: n + 1] = kept
+                self._matrices[push] = flat.reshape(n, n)
+            else:
+                own = np.arange(n)
+                where = np.concatenate([receiver, own]), np.concatenate([sender, own])
+                self._matrices[push] = sparse.csr_array(
+                    (np.concatenate([weight, kept]), where), shape=(n, n)
+                )
+        return self._matrices[push]

@@ -1,0 +1,145 @@
+"""Schedules that draw their links at random."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._checks import check_integer, check_number
+from .._typing import Array
+from ._fixed import check_link_count
+from ._links import Links
+from ._schedule import Nodes, Schedule, Traits
+
+# Nodes wait out an unlucky draw for this many rounds at most, so that set-up stays short.
+_LONGEST_DWELL = 100
+
+
+class ErdosRenyi(Schedule):
+    """A random graph in which each pair of nodes is linked with probability `p`.
+
+    Parameters
+    ----------
+    p : float in [0, 1], default=None
+        The probability of a link. None takes ``2 log(n) / n``, twice the threshold at
+        which the graph becomes connected.
+    period : int, default=1
+        The graph is drawn again every `period` rounds.
+    """
+
+    def __init__(self, p: float | None = None, period: int = 1) -> None:
+        self.p = p
+        self.period = period
+
+    def traits(self) -> Traits:
+        check_number("p", self.p, "[0, 1]", also=[None])
+        check_integer("period", self.period, 1)
+        dwell = min(self.period, _LONGEST_DWELL)
+        return Traits(span=16 * dwell, dwell=dwell)
+
+    def rounds(self, nodes: Nodes, rng: np.random.Generator) -> Iterator[Links]:
+        n = len(nodes)
+        p = 2 * math.log(n) / n if self.p is None else float(self.p)
+        n_pairs = n * (n - 1) // 2
+        check_link_count(p * n_pairs, self, n)
+        # Small graphs are drawn many at a time, to spread NumPy's cost per call.
+        batch = max(1, min(32, int(8192 / (1 + p * n_pairs))))
+        while True:
+            hits = _successes(batch * n_pairs, p, rng)
+            ends = np.searchsorted(hits, np.arange(batch + 1) * n_pairs).tolist()
+            # Number the pairs by the gap around a circle, then by the first node.
+            gap, tail = np.divmod(hits % max(n_pairs, 1), n)
+            head = (tail + gap + 1) % n
+            for start, stop in itertools.pairwise(ends):
+                yield from itertools.repeat(
+                    Links(n, tail[start:stop], head[start:stop]), self.period
+                )
+
+
+def _successes(n_trials: int, p: float, rng: np.random.Generator) -> Array:
+    """Return the positions of the successes in Bernoulli trials, at a cost of one draw each."""
+    if p in (0, 1):
+        return np.arange(n_trials * int(p))
+    expected = p * n_trials
+    size = int(expected + 4 * math.sqrt(expected)) + 4
+    hits = np.array([-1])
+    while hits[-1] < n_trials:
+        waits = np.minimum(rng.standard_exponential(size) / -math.log1p(-p), n_trials)
+        hits = np.concatenate([hits, hits[-1] + np.cumsum(waits.astype(np.int64) + 1)])
+    return hits[1 : np.searchsorted(hits, n_trials)]
+
+
+class RandomGeometric(Schedule):
+    """Nodes that move in the unit square and link within a radius: drones, sensors.
+
+    Each node flies straight from a random point in a random direction, and bounces off
+    the walls.
+
+    Parameters
+    ----------
+    radius : float, default=None
+        The range of a link. None takes ``sqrt(log(n) / n)``, or 0.5 if n is under 10,
+        which keeps the nodes connected in most rounds.
+    speed : float, default=0.05
+        The distance that a node moves in a round. With 0 the network is static.
+    """
+
+    def __init__(self, radius: float | None = None, speed: float = 0.05) -> None:
+        self.radius = radius
+        self.speed = speed
+
+    def traits(self) -> Traits:
+        check_number("radius", self.radius, "(0, inf)", also=[None])
+        check_number("speed", self.speed, "[0, inf)")
+        if self.speed == 0:
+            return Traits(static=True)
+        crossing = math.ceil(min(1 / self.speed, _LONGEST_DWELL))
+        return Traits(span=16 * crossing, dwell=crossing)
+
+    def positions(self, n_nodes: int, rng: np.random.Generator) -> Iterator[Array]:
+        """Yield where the nodes are in round 0, 1, 2 and so on.
+
+        Parameters
+        ----------
+        n_nodes : int
+            Number of nodes.
+        rng : numpy.random.Generator
+            The source of the starting points and directions.
+
+        Yields
+        ------
+        points : ndarray of shape (n_nodes, 2)
+            The coordinates in one round.
+        """
+        start = rng.random((n_nodes, 2))
+        angle = rng.uniform(0, 2 * np.pi, n_nodes)
+        velocity = self.speed * np.column_stack([np.cos(angle), np.sin(angle)])
+        for t in itertools.count():
+            # Folding the straight line back into the square gives the bounces.
+            yield 1 - np.abs((start + t * velocity) % 2 - 1)
+
+    def rounds(self, nodes: Nodes, rng: np.random.Generator) -> Iterator[Links]:
+        n = len(nodes)
+        radius = self.radius or (math.sqrt(math.log(n) / n) if n >= 10 else 0.5)
+        check_link_count(min(1, np.pi * radius**2) * n * n / 2, self, n)
+        for points in self.positions(n, rng):
+            tail, head = KDTree(points).query_pairs(radius, output_type="ndarray").T
+            yield Links(n, tail, head)
+
+
+class RandomMatching(Schedule):
+    """Randomized pairwise gossip: each round, the nodes pair off at random and average.
+
+    With an odd number of nodes, one sits the round out.
+    """
+
+    def traits(self) -> Traits:
+        return Traits(span=64)
+
+    def rounds(self, nodes: Nodes, rng: np.random.Generator) -> Iterator[Links]:
+        n = len(nodes)
+        while True:
+            tail, head = rng.permutation(n)[: n - n % 2].reshape(2, -1)
+            yield Links(n, tail, head)

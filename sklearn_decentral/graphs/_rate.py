@@ -1,0 +1,101 @@
+"""How fast a network mixes, and whether it connects at all."""
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
+
+from .._checks import preview
+from .._typing import Array
+from ._links import Links
+from ._schedule import Nodes
+
+_N_PROBES = 3
+_MOST_ROUNDS = 20_000
+
+
+class Mixing(NamedTuple):
+    """A network's long-run rate ρ, and the rounds by which it can fall behind that rate."""
+
+    rate: float
+    lag: int = 0
+
+
+def check_connects(rounds: Iterator[Links], nodes: Nodes, patience: int, graph: str) -> None:
+    """Raise if `patience` rounds in a row join no more parts of the network."""
+    n = len(nodes)
+    part = np.arange(n)
+    between = np.empty((2, 0), dtype=np.intp)
+    n_parts, seen, idle = n, 0, 0
+    while n_parts > 1 and idle < patience:
+        batch = min(max(seen, 2), 64, patience - idle)
+        arcs = np.hstack([between, *(links.arcs() for links in islice(rounds, batch))])
+        # Only the arcs between parts matter from here on, each of them once.
+        union = sparse.coo_array((np.ones(arcs.shape[1]), part[arcs]), shape=(n_parts, n_parts))
+        found, merged = csgraph.connected_components(union, connection="strong")
+        part = merged[part]
+        between = np.unique(arcs[:, part[arcs[0]] != part[arcs[1]]], axis=1)
+        seen, idle, n_parts = seen + batch, idle + batch if found == n_parts else 0, found
+    if n_parts > 1:
+        firsts = np.sort(np.unique(part, return_index=True)[1])[:4]
+        parts = [preview([nodes[i] for i in np.flatnonzero(part == part[j])]) for j in firsts]
+        raise ValueError(
+            f"graph={graph} never connects: it leaves {n_parts} disconnected parts, "
+            f"{', '.join(parts)}{', ...' if n_parts > 4 else ''}. Add links, or let fewer fail, "
+            "so that messages can get from each part to every other."
+        )
+
+
+def spectral_rate(W: Array | sparse.csr_array) -> float:
+    """Return ‖W − 11ᵀ/n‖ for a symmetric W."""
+    n = W.shape[0]
+    if isinstance(W, np.ndarray):
+        return float(np.abs(np.linalg.eigvalsh(W - 1 / n)).max())
+    start = np.random.default_rng(0).standard_normal(n)
+    # The shift keeps Lanczos going on the complete graph, where the operator is 0.
+    squared = LinearOperator((n, n), lambda x: W @ (W @ x) - x.mean() + x, dtype=float)
+    try:
+        top = eigsh(squared, 1, v0=start, tol=1e-9, maxiter=60, return_eigenvectors=False)
+        return math.sqrt(max(top[0] - 1, 0))
+    except ArpackNoConvergence:
+        # Lanczos stalls on long, thin graphs, which are those that factorize cheaply.
+        ends = [
+            eigsh(W.tocsc(), k, sigma=sigma, v0=start, return_eigenvectors=False).min()
+            for k, sigma in [(2, 1 + 1e-9), (1, -1 - 1e-9)]
+        ]
+        return float(np.abs(ends).max())
+
+
+def sampled_rate(
+    rounds: Iterator[Links], n_nodes: int, push: bool, span: int, rng: np.random.Generator
+) -> Mixing:
+    """Estimate the long-run rate from how fast a few zero-sum vectors shrink."""
+
+    def fresh() -> Array:
+        probes = rng.standard_normal((n_nodes, _N_PROBES))
+        probes -= probes.mean(axis=0)
+        return probes / np.linalg.norm(probes)
+
+    probes = fresh()
+    logs = [0.0]
+    for t, links in enumerate(islice(rounds, max(span, _MOST_ROUNDS, 20 * n_nodes)), start=1):
+        probes = links.matrix(push) @ probes
+        probes -= probes.sum(axis=0) / n_nodes
+        norm = math.sqrt(np.vdot(probes, probes))
+        # One perfect round must not hide the rounds after it.
+        probes = probes / norm if norm > 1e-8 else fresh()
+        logs.append(logs[-1] + math.log(max(norm, 1e-3)))
+        if t >= max(span, 24) and logs[-1] < math.log(1e-6):
+            break
+    # The first rounds remove the easy modes, and flatter the rate.
+    half = len(logs) // 2
+    slope = max((logs[-1] - logs[half]) / (len(logs) - 1 - half), logs[-1] / (len(logs) - 1))
+    if slope > -1e-9:
+        return Mixing(1.0)
+    behind = np.array(logs) / -slope + np.arange(len(logs))
+    return Mixing(math.exp(slope), int((behind - np.minimum.accumulate(behind)).max()))

@@ -1,0 +1,74 @@
+"""The base class of every network schedule."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from ._links import Links
+
+Nodes = Sequence[Hashable]
+
+
+class Traits(NamedTuple):
+    """What is known of a schedule before it runs.
+
+    Attributes
+    ----------
+    nodes : sequence or None
+        The node labels, if the schedule has its own.
+    size : int or None
+        The number of nodes, if the schedule fixes it.
+    static : bool
+        Whether every round has the same links.
+    directed : bool
+        Whether it needs a solver for directed graphs.
+    span : int
+        Rounds that a sample needs to show all of the schedule's behaviour.
+    dwell : int
+        Rounds for which one unlucky draw can last.
+    """
+
+    nodes: Nodes | None = None
+    size: int | None = None
+    static: bool = False
+    directed: bool = False
+    span: int = 1
+    dwell: int = 1
+
+
+class Schedule(BaseEstimator, ABC):
+    """A rule that gives the links of every round.
+
+    A schedule holds parameters only, so it clones, pickles, and can be searched over
+    as ``graph__<parameter>``. All of its randomness comes from the generator it is given.
+    """
+
+    def traits(self) -> Traits:
+        """Check the parameters, and describe the schedule.
+
+        Returns
+        -------
+        traits : Traits
+            By default: undirected, changing, and for any number of nodes.
+        """
+        return Traits()
+
+    @abstractmethod
+    def rounds(self, nodes: Nodes, rng: np.random.Generator) -> Iterator[Links]:
+        """Yield the links of round 0, 1, 2 and so on, without end.
+
+        Parameters
+        ----------
+        nodes : sequence
+            The node labels. Links refer to positions in it.
+        rng : numpy.random.Generator
+            The source of randomness.
+
+        Yields
+        ------
+        links : Links
+            One round.
+        """

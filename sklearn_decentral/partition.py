@@ -1,0 +1,90 @@
+"""Ways to deal the rows out to the nodes."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from ._checks import check_number, check_option
+from ._typing import Array
+
+__all__ = ["Dirichlet", "Partitioner"]
+
+
+class Partitioner(BaseEstimator, ABC):
+    """A rule that puts each row on one node. It holds parameters only."""
+
+    @abstractmethod
+    def assign(self, y: Array, n_nodes: int, rng: np.random.Generator) -> Array:
+        """Choose a node for each row.
+
+        Parameters
+        ----------
+        y : ndarray of shape (n_samples,)
+            The class of each row. The estimator passes positions in ``classes_``.
+        n_nodes : int
+            Number of nodes.
+        rng : numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        node : ndarray of int of shape (n_samples,)
+            From 0 to ``n_nodes - 1``. A node may get no rows.
+        """
+
+
+class Dirichlet(Partitioner):
+    """Skew the labels, as federated benchmarks do.
+
+    Each class is shared out among the nodes in proportions drawn from a symmetric Dirichlet
+    distribution. There is no minimum size, so some nodes may get no rows and only relay.
+
+    Parameters
+    ----------
+    alpha : float
+        The concentration. Near 0, each class lands on one node; when large, every node
+        gets the same mix.
+    """
+
+    def __init__(self, alpha: float) -> None:
+        self.alpha = alpha
+
+    def assign(self, y: Array, n_nodes: int, rng: np.random.Generator) -> Array:
+        check_number("alpha", self.alpha, "(0, inf)")
+        node = np.empty(len(y), dtype=np.intp)
+        for label in np.unique(y):
+            rows = rng.permutation(np.flatnonzero(y == label))
+            shares = rng.dirichlet(np.full(n_nodes, float(self.alpha)))
+            # Evenly spaced points with a random offset round the shares without bias.
+            points = (np.arange(len(rows)) + rng.random()) / len(rows)
+            node[rows] = np.searchsorted(np.cumsum(shares)[:-1], points, side="right")
+        return node
+
+
+_ORDERS = {
+    "iid": lambda y, rng: rng.permutation(len(y)),
+    "contiguous": lambda y, rng: np.arange(len(y)),
+    "sorted": lambda y, rng: np.argsort(y, kind="stable"),
+}
+
+
+class _EqualBlocks(Partitioner):
+    """Put the rows in a named order, and cut them as `numpy.array_split` does."""
+
+    def __init__(self, order: str) -> None:
+        self.order = order
+
+    def assign(self, y: Array, n_nodes: int, rng: np.random.Generator) -> Array:
+        sizes = len(y) // n_nodes + (np.arange(n_nodes) < len(y) % n_nodes)
+        node = np.empty(len(y), dtype=np.intp)
+        node[_ORDERS[self.order](y, rng)] = np.repeat(np.arange(n_nodes), sizes)
+        return node
+
+
+def _as_partitioner(partition: Any) -> Partitioner:
+    if isinstance(partition, Partitioner):
+        return partition
+    check_option("partition", partition, _ORDERS, "a Partitioner such as Dirichlet(0.5)")
+    return _EqualBlocks(partition)
