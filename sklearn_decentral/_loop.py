@@ -1,0 +1,182 @@
+"""The only loop: it steps a solver, lets the observer look, and ends the run."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+from tqdm import tqdm
+
+from ._errors import BudgetSpent, NetworkSplit, SharedError
+from ._network.base import Network
+from ._plan import Plan
+from ._typing import Array
+from .solvers import Problem, State
+from .solvers._problem import Look, Task
+
+# Called before each iteration, with the count so far. It may pose the problem anew.
+Refresh = Callable[[int, Problem, State], tuple[Problem, State]]
+
+
+@dataclass
+class Outcome:
+    """How a run ended. `x` has a row for each owned node, in the user's variables."""
+
+    x: Array
+    history: dict[str, Array]
+    step_size: float
+    inner_iterations: int | None
+    converged: bool
+    warning: str | None
+
+
+class _Recorder:
+    """The rows of the history. Its clock stops while the observer looks."""
+
+    def __init__(self, network: Network, started: float) -> None:
+        self.network = network
+        self.started = started
+        self.rows: dict[int, tuple[float, ...]] = {}
+
+    def look(self, iteration: int, task: Task, x: Array) -> Look:
+        paused = perf_counter()
+        look = task.look(x)
+        counts = iteration, self.network.rounds, self.network.bytes, paused - self.started
+        self.rows[iteration] = (*counts, *look[:3])
+        self.started += perf_counter() - paused
+        return look
+
+    def is_current(self, iteration: int) -> bool:
+        return iteration in self.rows and self.rows[iteration][1] == self.network.rounds
+
+    def history(self) -> dict[str, Array]:
+        names = "iteration", "rounds", "bytes", "time", *Look._fields[:3]
+        return dict(zip(names, map(np.array, zip(*self.rows.values()))))
+
+
+def run(
+    plan: Plan,
+    network: Network,
+    start: Callable[[], tuple[Task, Array]],
+    refresh: Refresh | None = None,
+) -> Outcome:
+    """Run a solver to its end. `start` does the set-up, and gives the task and first point."""
+    settings, solver = plan.settings, plan.solver
+    recorder = _Recorder(network, perf_counter())
+    problem, state = _set_up(plan, network, *start())
+
+    def observe() -> Look:
+        look = recorder.look(iteration, problem._task, state.x)
+        if bar is not None:
+            bar.set_postfix(rounds=network.rounds, objective=look.objective, refresh=False)
+        return look
+
+    def converged() -> bool:
+        return settings.tol > 0 and max(look.gradient_error, look.consensus_error) <= settings.tol
+
+    iteration, warning, in_budget = 0, None, True
+    shown = settings.verbose and network.world.rank == 0
+    bar = tqdm(total=settings.max_iter, desc=str(plan.choice)) if shown else None
+    try:
+        first = look = observe()
+        while iteration < settings.max_iter and not converged():
+            try:
+                if refresh is not None:
+                    problem, state = refresh(iteration, problem, state)
+                state = solver.step(state, problem)
+            except BudgetSpent:
+                in_budget = False
+                break
+            except NetworkSplit as split:
+                warning = f"The run stopped after {iteration} iterations: {split}"
+                break
+            iteration += 1
+            if bar is not None:
+                bar.update()
+            if iteration % settings.record_every == 0:
+                look = observe()
+                _check_growth(plan, problem, first, look, iteration, final=False)
+        if not recorder.is_current(iteration):
+            look = observe()
+        _check_growth(plan, problem, first, look, iteration, final=True)
+    finally:
+        if bar is not None:
+            bar.total = iteration or None
+            bar.close()
+
+    done = converged() and warning is None
+    in_budget = in_budget and network.rounds < network.budget
+    if not done and warning is None and in_budget and settings.tol > 0:
+        warning = _advice(plan, problem, look)
+    x = problem._task.to_user(state.x)
+    k = plan.inner_iterations(network)
+    return Outcome(x, recorder.history(), problem.step_size, k, done, warning)
+
+
+def _set_up(plan: Plan, network: Network, task: Task, x: Array) -> tuple[Problem, State]:
+    problem = plan.pose(task, network)
+    state = plan.solver.init(x, problem)
+    if np.shape(getattr(state, "x", None)) != x.shape:
+        raise SharedError(
+            f"solver={plan.choice!r} returned a state with no `x` of shape {x.shape} from init. "
+            "Return State(x=x, ...)."
+        )
+    if (budget := plan.settings.max_rounds) is not None:
+        if network.rounds > budget:
+            raise SharedError(
+                f"max_rounds={budget} is too small: the set-up alone needs {network.rounds} "
+                "rounds. Raise max_rounds above that, or skip the set-up with "
+                "preconditioner=None and a step_size."
+            )
+        network.budget = budget
+    return problem, state
+
+
+def _check_growth(
+    plan: Plan, problem: Problem, first: Look, look: Look, iteration: int, final: bool
+) -> None:
+    """Raise if the iterates have blown up."""
+    blown_up = not math.isfinite(look.disagreement + look.gradient_norm)
+    if problem._task.loss_scale is not None and not problem.step_is_auto:
+        # A bounded gradient makes a long step bounce instead of overflowing.
+        limit = 3 if final and iteration >= 50 else 1e4
+        blown_up |= not look.objective <= limit * max(first.objective, problem._task.loss_scale)
+    else:
+        blown_up |= look.gradient_norm > 1e15 * max(first.gradient_norm, 1)
+    if not blown_up:
+        return
+    step = f"step_size={plan.settings.step_size!r}"
+    if problem.step_is_auto:
+        raise SharedError(
+            f"solver={plan.choice!r} diverged on this network at {step} "
+            f"({problem.step_size:.3g}). Give a smaller step_size, or use the default solver "
+            "with inner_iterations='auto'."
+        )
+    raise SharedError(
+        f"{step} is too large: solver={plan.choice!r} diverged within {iteration} iterations. "
+        "Give a smaller step_size" + (", or 'auto'." if problem._task.loss_scale else ".")
+    )
+
+
+def _advice(plan: Plan, problem: Problem, look: Look) -> str:
+    """Word the warning for a run that used up `max_iter`."""
+    settings = plan.settings
+    remedies = []
+    if look.consensus_error > settings.tol:
+        if settings.inner_tol is not None:
+            remedies.append(f"lower inner_tol={settings.inner_tol!r}")
+        elif settings.inner_iterations != "auto":
+            remedies.append(f"raise inner_iterations={settings.inner_iterations!r}")
+        else:
+            remedies.append("check that the graph stays connected")
+    if not problem.step_is_auto:
+        remedies.append(f"try another step_size than {settings.step_size!r}")
+    if not (plan.is_default or plan.solver.directed):
+        remedies.append("use solver='tracked-proj-gd', which has no error floor")
+    return (
+        f"solver={plan.choice!r} did not converge in max_iter={settings.max_iter} iterations: "
+        f"the gradient's error is {look.gradient_error:.1e} and the nodes' disagreement "
+        f"{look.consensus_error:.1e}, against tol={settings.tol!r}. To go further, "
+        + ", or ".join([*remedies, "raise max_iter or tol."])
+    )

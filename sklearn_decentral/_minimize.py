@@ -1,0 +1,213 @@
+"""The solvers and the gossip on their own, without logistic regression."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+from sklearn.exceptions import ConvergenceWarning
+
+from ._checks import check_integer, check_number, refuse
+from ._loop import run
+from ._network.simulated import SimulatedNetwork
+from ._plan import Plan, Settings
+from ._typing import Array, Seed
+from .graphs._topology import Topology
+from .solvers import Solver
+from .solvers._problem import Look
+
+Gradient = Callable[[Array], ArrayLike]
+
+
+def gossip_average(
+    values: ArrayLike, graph: Any, n_rounds: int, random_state: Seed = None
+) -> Array:
+    """Average by gossip: the paper's Algorithm 1.
+
+    Parameters
+    ----------
+    values : array-like of shape (n_nodes, ...)
+        One row for each node, in the graph's own order of nodes.
+    graph : str, networkx graph, list, callable or Schedule
+        The network, as for the estimator. On a directed one the nodes run push-sum.
+    n_rounds : int
+        Number of rounds.
+    random_state : int, RandomState or None, default=None
+        Seeds a random network.
+
+    Returns
+    -------
+    averaged : ndarray of the shape of `values`
+        Each node's estimate of the mean.
+
+    Examples
+    --------
+    >>> from sklearn_decentral import gossip_average
+    >>> gossip_average([0, 0, 0, 12], "ring", n_rounds=1)
+    array([4., 0., 4., 4.])
+    """
+    check_integer("n_rounds", n_rounds, 0)
+    array = _finite_array("values", values)
+    topology = Topology.of(graph, len(array), random_state, "len(values)")
+    x, weight = array.reshape(len(array), -1), np.ones((len(array), 1))
+    for _, links in zip(range(n_rounds), topology.rounds()):
+        W = links.matrix(topology.directed)
+        x = W @ x
+        if topology.directed:
+            weight = W @ weight
+    return (x / weight).reshape(array.shape)
+
+
+def minimize(
+    gradients: Sequence[Gradient],
+    x0: ArrayLike,
+    *,
+    graph: Any = "erdos-renyi",
+    solver: str | Solver = "auto",
+    step_size: float,
+    fun: Callable[[Array], float] | None = None,
+    inner_iterations: int | str = "auto",
+    inner_tol: float | None = None,
+    consensus: str = "auto",
+    tol: float = 1e-8,
+    max_iter: int = 10_000,
+    max_rounds: int | None = None,
+    record_every: int = 1,
+    random_state: Seed = None,
+    verbose: int = 0,
+) -> OptimizeResult:
+    """Minimize a sum of functions, each known to one node, over a simulated network.
+
+    Parameters
+    ----------
+    gradients : list of callable
+        ``gradients[j](x)`` is the gradient of node j's term. The terms need not be convex,
+        as long as their sum is.
+    x0 : array-like of shape (d,) or (n_nodes, d)
+        The start: one for all, or one for each node.
+    graph : str, networkx graph, list, callable or Schedule, default="erdos-renyi"
+        The network, as for the estimator.
+    solver : str or Solver, default="auto"
+        The method, as for the estimator. Give μ as in ``AccProjGD(mu=...)``.
+    step_size : float
+        The γ that multiplies each node's gradient. For the projected methods, 1/L is safe,
+        where L is the smoothness of the *mean* of the terms.
+    fun : callable, default=None
+        The sum itself, to record in ``history["objective"]``.
+    inner_iterations, inner_tol, consensus : see the estimator
+        The length and the kind of a projection.
+    tol : float, default=1e-8
+        Stop when the sum's gradient norm and the disagreement are both within this.
+    max_iter, max_rounds, record_every, random_state, verbose : see the estimator
+        The limits, the history's spacing, the seed and the progress bar.
+
+    Returns
+    -------
+    result : scipy.optimize.OptimizeResult
+        With ``x`` (the nodes' average), ``node_x``, ``nit``, ``n_rounds``, ``history``,
+        ``success`` and ``message``, and ``fun`` if it was given.
+
+    Examples
+    --------
+    >>> from sklearn_decentral import minimize
+    >>> gradients = [lambda x, a=a: x - a for a in (1.0, 2.0, 3.0, 6.0)]
+    >>> minimize(gradients, [0.0], graph="ring", step_size=1.0).x.round(6)
+    array([3.])
+    """
+    if not (isinstance(gradients, Sequence) and gradients and all(map(callable, gradients))):
+        refuse("gradients", gradients, "a list with one function for each node")
+    if fun is not None and not callable(fun):
+        refuse("fun", fun, "a function of x, or None")
+    check_number("step_size", step_size, "(0, inf)")
+    settings = Settings(
+        solver=solver,
+        step_size=step_size,
+        inner_iterations=inner_iterations,
+        inner_tol=inner_tol,
+        consensus=consensus,
+        tol=tol,
+        max_iter=max_iter,
+        max_rounds=max_rounds,
+        record_every=record_every,
+        verbose=verbose,
+    )
+    n = len(gradients)
+    start = _finite_array("x0", x0)
+    if start.shape[:-1] not in [(), (n,)]:
+        raise ValueError(f"x0 has shape {start.shape}. Give it shape (d,) or ({n}, d).")
+    start = np.broadcast_to(start, (n, start.shape[-1])).copy()
+
+    topology = Topology.of(graph, n, random_state, "len(gradients)")
+    plan = Plan(settings, topology)
+    network = SimulatedNetwork(topology, plan.solver.directed, plan.chebyshev)
+    task = _Sum(gradients, fun)
+    with np.errstate(all="ignore"):
+        _finite_array("gradients at x0", task.gradient(start))
+        outcome = run(plan, network, lambda: (task, start))
+    if outcome.warning:
+        warnings.warn(outcome.warning, ConvergenceWarning, stacklevel=2)
+
+    history = outcome.history
+    result = OptimizeResult(
+        x=outcome.x.mean(axis=0),
+        node_x=outcome.x,
+        nit=int(history["iteration"][-1]),
+        n_rounds=network.rounds,
+        history=history,
+        success=outcome.converged,
+        message=outcome.warning or ("Converged." if outcome.converged else "Reached the limit."),
+    )
+    if fun is None:
+        del history["objective"]
+    else:
+        result.fun = float(history["objective"][-1])
+    return result
+
+
+def _finite_array(name: str, values: ArrayLike) -> Array:
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        refuse(name, values, "an array of numbers")
+    if array.ndim == 0 or array.size == 0 or not np.isfinite(array).all():
+        refuse(name, values, "an array of one or more numbers, with no NaN or infinity")
+    return array
+
+
+class _Sum:
+    """The user's terms as a task. The step is always given, so no constant is needed."""
+
+    loss_scale: float | None = None
+
+    def __init__(self, gradients: Sequence[Gradient], fun: Callable[[Array], float] | None) -> None:
+        self._gradients = gradients
+        self._fun = fun
+
+    def gradient(self, x: Array) -> Array:
+        result = np.empty(x.shape)
+        for j, gradient in enumerate(self._gradients):
+            value = np.atleast_1d(gradient(x[j].copy()))
+            if value.shape != x[j].shape:
+                raise ValueError(
+                    f"gradients[{j}] returned shape {value.shape}. Return that of x, {x[j].shape}."
+                )
+            result[j] = value
+        return result
+
+    def prox(self, x: Array, step: float) -> Array:
+        return x
+
+    def convexity(self) -> float:
+        return 0.0
+
+    def to_user(self, x: Array) -> Array:
+        return x
+
+    def look(self, x: Array) -> Look:
+        mean = x.mean(axis=0)
+        norm = float(np.linalg.norm(self.gradient(np.broadcast_to(mean, x.shape)).sum(axis=0)))
+        spread = float(np.linalg.norm(x - mean) / np.sqrt(len(x)))
+        objective = np.nan if self._fun is None else float(np.squeeze(self._fun(mean)))
+        return Look(objective, spread, norm, norm, spread)

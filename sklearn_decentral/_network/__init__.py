@@ -1,0 +1,1 @@
+"""Communication: the only code that moves values between nodes, and counts them."""

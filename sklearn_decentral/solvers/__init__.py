@@ -1,0 +1,43 @@
+"""The decentralized methods, one a file, and what it takes to write another."""
+
+from ._acc_dngd import AccDNGD
+from ._acc_gt import AccGT
+from ._acc_proj_gd import AccProjGD
+from ._base import Solver, State
+from ._dgd import DGD
+from ._diging import DIGing
+from ._extra import EXTRA
+from ._nids import NIDS
+from ._problem import Problem
+from ._proj_gd import ProjGD
+from ._push_diging import PushDIGing
+from ._tracked_proj_gd import TrackedProjGD
+
+_BY_NAME: dict[str, type[Solver]] = {
+    "tracked-proj-gd": TrackedProjGD,
+    "proj-gd": ProjGD,
+    "acc-proj-gd": AccProjGD,
+    "diging": DIGing,
+    "extra": EXTRA,
+    "acc-dngd": AccDNGD,
+    "acc-gt": AccGT,
+    "nids": NIDS,
+    "dgd": DGD,
+    "push-diging": PushDIGing,
+}
+
+__all__ = [
+    "DGD",
+    "EXTRA",
+    "NIDS",
+    "AccDNGD",
+    "AccGT",
+    "AccProjGD",
+    "DIGing",
+    "Problem",
+    "ProjGD",
+    "PushDIGing",
+    "Solver",
+    "State",
+    "TrackedProjGD",
+]

@@ -1,0 +1,39 @@
+"""Acc-DNGD-SC."""
+
+import math
+
+from .._typing import Array
+from ._base import State, StronglyConvexSolver
+from ._problem import Problem
+
+
+class AccDNGD(StronglyConvexSolver):
+    """Accelerated distributed Nesterov descent (Qu and Li): ``"acc-dngd"``.
+
+    With α = √(μγ): X⁺ = WY − γS, V⁺ = (1 − α)WV + αWY − (γ/α)S, Y⁺ = (X⁺ + αV⁺)/(1 + α) and
+    S⁺ = WS + G(Y⁺) − G(Y). It sends three vectors a round, and is proved for static graphs only.
+
+    Parameters
+    ----------
+    mu : float, default=None
+        The strong convexity μ of the mean of the local functions, in the preconditioned
+        variables. None estimates it from the penalty.
+    """
+
+    def auto_step(self, problem: Problem) -> float:
+        # Momentum amplifies the tracker's error by the time that the graph takes to mix.
+        return super().auto_step(problem) * min(1 / 2, 4 * (1 - problem.mixing_rate))
+
+    def init(self, x: Array, problem: Problem) -> State:
+        g = problem.gradient(x)
+        alpha = math.sqrt(min(self._mu(problem) * problem.step_size, 1))
+        return State(x=x, v=x, y=x, s=g, g=g, alpha=alpha)
+
+    def step(self, state: State, problem: Problem) -> State:
+        gamma, alpha = problem.step_size, state.alpha
+        wy, wv, ws = problem.mix_together(state.y, state.v, state.s)
+        x = wy - gamma * state.s
+        v = (1 - alpha) * wv + alpha * wy - gamma / alpha * state.s
+        y = (x + alpha * v) / (1 + alpha)
+        g = problem.gradient(y)
+        return State(x=x, v=v, y=y, s=ws + g - state.g, g=g, alpha=alpha)

@@ -1,0 +1,43 @@
+"""Accelerated gradient tracking."""
+
+import math
+
+import numpy as np
+
+from .._typing import Array
+from ._base import State, StronglyConvexSolver
+from ._problem import Problem
+
+
+class AccGT(StronglyConvexSolver):
+    """Accelerated gradient tracking for changing graphs (Li and Lin): ``"acc-gt"``.
+
+    With θ = √(μγ)/2 and c = μγ/θ: Y = θZ + (1 − θ)X, S = WS⁻ + G(Y) − G(Y⁻),
+    Z⁺ = (W(cY + Z) − (γ/θ)S)/(1 + c) and X⁺ = θZ⁺ + (1 − θ)WX. It sends three vectors a round.
+
+    Parameters
+    ----------
+    mu : float, default=None
+        The strong convexity μ of the mean of the local functions, in the preconditioned
+        variables. None estimates it from the penalty.
+    """
+
+    def auto_step(self, problem: Problem) -> float:
+        # Momentum amplifies the tracker's error by the time that the graph takes to mix.
+        return super().auto_step(problem) * min(1 / 2, 4 * (1 - problem.mixing_rate))
+
+    def init(self, x: Array, problem: Problem) -> State:
+        theta = math.sqrt(min(self._mu(problem) * problem.step_size, 1)) / 2
+        # With no past, the first S is the first gradient.
+        zero = np.zeros_like(x)
+        return State(x=x, z=x, s=zero, g=zero, theta=theta)
+
+    def step(self, state: State, problem: Problem) -> State:
+        theta = state.theta
+        c = 4 * theta
+        y = theta * state.z + (1 - theta) * state.x
+        ws, wz, wx = problem.mix_together(state.s, c * y + state.z, state.x)
+        g = problem.gradient(y)
+        s = ws + g - state.g
+        z = (wz - problem.step_size / theta * s) / (1 + c)
+        return State(x=theta * z + (1 - theta) * wx, z=z, s=s, g=g, theta=theta)

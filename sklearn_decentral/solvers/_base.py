@@ -1,0 +1,111 @@
+"""What a method is: `init` and `step` over a named state."""
+
+from abc import ABC, abstractmethod
+from types import SimpleNamespace
+from typing import ClassVar
+
+from sklearn.base import BaseEstimator
+
+from .._checks import check_number
+from .._typing import Array
+from ._problem import Problem
+
+
+class State(SimpleNamespace):
+    """What a method carries from one iteration to the next, as named attributes.
+
+    ``State(x=x, s=s)`` has attributes ``x`` and ``s``. Every state has an ``x``: the nodes'
+    current models, one a row.
+    """
+
+    x: Array
+
+
+class Solver(BaseEstimator, ABC):
+    """Base class of the decentralized methods.
+
+    A solver holds parameters only, set in ``__init__`` as for a scikit-learn estimator. Its
+    arrays have one row for each node that this process owns, so it must treat the rows apart,
+    and reach other nodes only through `Problem`. It must not change an array in place.
+
+    Attributes
+    ----------
+    projects : bool, default=False
+        Whether it calls `Problem.project`, and so honours ``inner_iterations``.
+    directed : bool, default=False
+        Whether it holds on directed graphs. If so, it gets column-stochastic weights.
+    proximal : bool, default=False
+        Whether it calls `Problem.prox`, and so honours ``l1_ratio``.
+    """
+
+    projects: ClassVar[bool] = False
+    directed: ClassVar[bool] = False
+    proximal: ClassVar[bool] = False
+
+    @abstractmethod
+    def init(self, x: Array, problem: Problem) -> State:
+        """Build the first state.
+
+        Parameters
+        ----------
+        x : ndarray of shape (n_owned_nodes, n_coefficients)
+            The starting point.
+        problem : Problem
+            The gradients, the network and the step.
+
+        Returns
+        -------
+        state : State
+            The state before the first iteration.
+        """
+
+    @abstractmethod
+    def step(self, state: State, problem: Problem) -> State:
+        """Run one iteration.
+
+        Parameters
+        ----------
+        state : State
+            The last result of `init` or `step`.
+        problem : Problem
+            The gradients, the network and the step.
+
+        Returns
+        -------
+        state : State
+            A new state.
+        """
+
+    def auto_step(self, problem: Problem) -> float:
+        """Choose the step for ``step_size="auto"``.
+
+        Parameters
+        ----------
+        problem : Problem
+            Its constants are ready, and its ``step_size`` is not.
+
+        Returns
+        -------
+        step : float
+            By default, a step at which gradient tracking is stable.
+        """
+        # Tracking needs γ·L_max < (1 + λ)²/2 for W's lowest eigenvalue λ. That is at least
+        # −ρ, and Metropolis weights keep it above −2/3 on all but dense bipartite graphs.
+        lowest = -min(problem.mixing_rate, 2 / 3)
+        return 0.45 * (1 + lowest) ** 2 / problem.local_smoothness
+
+    def _auto_contraction(self, n_nodes: int, tol: float) -> float:
+        """Return the share of the disagreement that an automatic projection leaves."""
+        # The floor is this share of the spread of the local gradients, which grows with n.
+        return max(tol / (100 * n_nodes), 1e-16)
+
+
+class StronglyConvexSolver(Solver):
+    """A method whose constants depend on the strong convexity μ."""
+
+    def __init__(self, mu: float | None = None) -> None:
+        self.mu = mu
+
+    def _mu(self, problem: Problem) -> float:
+        check_number("mu", self.mu, "(0, inf)", also=[None])
+        return problem.strong_convexity if self.mu is None else self.mu
