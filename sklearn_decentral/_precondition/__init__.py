@@ -1,0 +1,1 @@
+"""The change of variables that the nodes share, and how they agree on it."""

@@ -1,0 +1,105 @@
+"""The life of a fit's preconditioner: set up once, then refreshed from the current curvature."""
+
+import numpy as np
+
+from .._network.base import Network
+from .._objective import Curvature, Objective
+from .._plan import Plan
+from .._typing import Array
+from ..solvers import Problem, State, TrackedProjGD
+from .agreement import agree_on_change, agree_on_shift, overflow
+from .changes import Identity
+from .observer import Observer
+from .task import LogisticTask
+
+# Refreshes come after 5, 15, 35, ... iterations, so their share of the cost keeps falling.
+_FIRST_INTERVAL = 5
+# See `Curvature`. Each overshoot lowers it, towards the global bound at 0.
+_FIRST_POWER = 0.9
+# An agreed objective is within a few percent, so a rise by this factor is real.
+_OVERSHOOT = 1.2
+
+
+class Preconditioner:
+    """Poses the logistic task for the loop.
+
+    The loss's global bound is far too cautious once the model is confident. So the default
+    solver, at its own step, agrees on the curvature again now and then. The same message carries
+    the objective: if that has risen, the nodes go back to their models of the last refresh.
+    """
+
+    def __init__(
+        self, kind: str | None, objective: Objective, network: Network, plan: Plan
+    ) -> None:
+        self._kind = kind
+        self._objective = objective
+        self._network = network
+        self._plan = plan
+        self._observer = Observer(objective, network.world, preconditioned=kind is not None)
+        self._refreshes = kind is not None and plan.is_default and plan.settings.step_size == "auto"
+        self._power = _FIRST_POWER
+        self._due = self._interval = _FIRST_INTERVAL
+
+    def start(self, coef: Array | None) -> tuple[LogisticTask, Array]:
+        """Run the set-up. `coef` holds the user's models to resume from, if any."""
+        objective, warm = self._objective, coef is not None
+        if self._kind is not None and objective.intercept:
+            agree_on_shift(objective, self._network)
+        if coef is None:
+            coef = np.zeros((objective.n_owned, *objective.shape))
+        coef = objective.unshifted(coef, sign=-1)
+
+        before = self._network.rounds
+        task, self._value = self._agree(coef if warm and self._refreshes else None)
+        if task is None:
+            raise overflow()
+        self._task, self._fallback = task, coef if self._refreshes else coef[:0].copy()
+        self._cost = self._network.rounds - before
+        return task, task.from_model(coef)
+
+    def _agree(self, coef: Array | None) -> tuple[LogisticTask | None, float]:
+        objective, network = self._objective, self._network
+        curvature = Curvature(objective, coef, self._power)
+        change: Identity | None = Identity()
+        value = np.inf
+        if self._kind is not None:
+            change, value = agree_on_change(self._kind, objective, curvature, network)
+        if change is None:
+            return None, value
+        return LogisticTask(objective, network, self._observer, curvature, change), value
+
+    def refresh(self, iteration: int, problem: Problem, state: State) -> tuple[Problem, State]:
+        """Return the problem and the state for the next iteration."""
+        network, solver = self._network, self._plan.solver
+        if not self._refreshes or iteration != self._due:
+            return problem, state
+        if network.rounds + 2 * self._cost > network.budget:
+            # Too little of the budget would be left to profit from it.
+            return problem, state
+        assert isinstance(solver, TrackedProjGD)
+
+        old, coef = self._task, self._task.to_model(state.x)
+        new, value = self._agree(coef)
+        if new is not None and value <= _OVERSHOOT * self._value:
+            self._fallback = coef
+            posed = self._plan.pose(new, network)
+            ratio = posed.step_size / problem.step_size
+            state = solver._rebase(
+                state,
+                points=lambda x: new.from_model(old.to_model(x)),
+                steps=lambda x: ratio * new.from_gradient(old.to_gradient(x)),
+            )
+            self._interval *= 2
+            self._task, self._value = new, value
+        else:
+            self._power *= 0.8
+            retry, value = self._agree(self._fallback)
+            if retry is None:
+                raise overflow()
+            posed = self._plan.pose(retry, network)
+            state = solver.init(retry.from_model(self._fallback), posed)
+            # Nodes that still disagree can each fit their own rows better than any common model,
+            # so a rise may be right. Relaxing the test each time lets it through.
+            self._task, self._value = retry, _OVERSHOOT * max(value, self._value)
+        self._due += self._interval
+        return posed, state
