@@ -1,6 +1,7 @@
 """Logistic regression trained over a changing network of nodes."""
 
-from . import graphs, partition, solvers
+from . import graphs, partition, plotting, solvers, theory
+from ._compare import Comparison, compare_with_centralized
 from ._logistic import DecentralizedLogisticRegression
 from ._minimize import gossip_average, minimize
 from .solvers import Solver
@@ -8,11 +9,15 @@ from .solvers import Solver
 __version__ = "0.1.0"
 
 __all__ = [
+    "Comparison",
     "DecentralizedLogisticRegression",
     "Solver",
+    "compare_with_centralized",
     "gossip_average",
     "graphs",
     "minimize",
     "partition",
+    "plotting",
     "solvers",
+    "theory",
 ]

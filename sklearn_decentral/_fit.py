@@ -59,7 +59,7 @@ def fit(model: "Estimator", X: Any, y: Any, sample_weight: Any, node_ids: Any) -
     roster = Roster(traits, model.n_nodes, sites, world)
 
     shape = (1 if len(classes) == 2 else len(classes), X.shape[1] + bool(model.fit_intercept))
-    l1_ratio = model.l1_ratio if model.C < np.inf else 0.0
+    l1_ratio = model.l1_ratio if np.isfinite(model.C) else 0.0
     kind = choose_kind(model.preconditioner, shape, l1_ratio > 0)
     with world.together(), serial_blas:
         _check_state_fits(model, roster.size, shape, kind, world)
@@ -145,7 +145,7 @@ def _check_parameters(model: "Estimator") -> Settings:
     else:
         check_option("class_weight", model.class_weight, [None, "balanced"], "a dict by class")
     check_option("preconditioner", model.preconditioner, ["auto", "full", "diagonal", None])
-    if model.preconditioner == "full" and model.l1_ratio > 0 and model.C < np.inf:
+    if model.preconditioner == "full" and model.l1_ratio > 0 and np.isfinite(model.C):
         raise ValueError(
             f"preconditioner='full' cannot honour l1_ratio={model.l1_ratio!r}, whose proximal "
             "step must treat the features apart. Use preconditioner='diagonal' or 'auto'."

@@ -46,7 +46,7 @@ class DecentralizedLogisticRegression(ClassifierMixin, BaseEstimator):
         "auto" is "tracked-proj-gd", or "push-diging" on a directed graph.
     inner_iterations : int or "auto", default="auto"
         Gossip rounds in a projection: the k of Proj-GD-k. "auto" shrinks the disagreement
-        2n-fold for the default solver, and puts the error floor under `tol` for the paper's two.
+        a few times n-fold for the default solver, and puts the error floor under `tol` for the paper's two.
     inner_tol : float, default=None
         The paper's ε₁: gossip until ``‖X − Proj X‖² ≤ inner_tol``, instead of a fixed count.
         The test needs a view of all nodes, which no node has.

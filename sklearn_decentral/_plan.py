@@ -105,7 +105,8 @@ class Plan:
             return None
         if settings.inner_iterations != "auto":
             return int(settings.inner_iterations)
-        contraction = self.solver._auto_contraction(network.n_nodes, settings.tol)
+        static = network.topology.traits.static
+        contraction = self.solver._auto_contraction(network.n_nodes, static, settings.tol)
         return network.consensus.rounds_for(contraction)
 
     def pose(self, task: Task, network: Network) -> Problem:

@@ -6,14 +6,14 @@ from .._network.base import Network
 from .._objective import Curvature, Objective
 from .._plan import Plan
 from .._typing import Array
-from ..solvers import Problem, State, TrackedProjGD
+from ..solvers import Problem, State
 from .agreement import agree_on_change, agree_on_shift, overflow
 from .changes import Identity
 from .observer import Observer
 from .task import LogisticTask
 
-# Refreshes come after 5, 15, 35, ... iterations, so their share of the cost keeps falling.
-_FIRST_INTERVAL = 5
+# The least and the most iterations before the first refresh. Each interval doubles the last.
+_FIRST_INTERVAL = 5, 50
 # See `Curvature`. Each overshoot lowers it, towards the global bound at 0.
 _FIRST_POWER = 0.9
 # An agreed objective is within a few percent, so a rise by this factor is real.
@@ -24,7 +24,7 @@ class Preconditioner:
     """Poses the logistic task for the loop.
 
     The loss's global bound is far too cautious once the model is confident. So the default
-    solver, at its own step, agrees on the curvature again now and then. The same message carries
+    solvers, at their own step, agree on the curvature again now and then. The same message carries
     the objective: if that has risen, the nodes go back to their models of the last refresh.
     """
 
@@ -36,9 +36,14 @@ class Preconditioner:
         self._network = network
         self._plan = plan
         self._observer = Observer(objective, network.world, preconditioned=kind is not None)
-        self._refreshes = kind is not None and plan.is_default and plan.settings.step_size == "auto"
+        self._refreshes = bool(
+            kind and plan.solver._refreshes and plan.settings.step_size == "auto"
+        )
         self._power = _FIRST_POWER
-        self._due = self._interval = _FIRST_INTERVAL
+        # Iterations should not cost fewer rounds than the refreshes between them.
+        cost = network.coarse_rounds + network.flood_rounds
+        interval = np.clip(cost // (plan.inner_iterations(network) or 1), *_FIRST_INTERVAL)
+        self._due = self._interval = self._first_interval = int(interval)
 
     def start(self, coef: Array | None) -> tuple[LogisticTask, Array]:
         """Run the set-up. `coef` holds the user's models to resume from, if any."""
@@ -49,12 +54,10 @@ class Preconditioner:
             coef = np.zeros((objective.n_owned, *objective.shape))
         coef = objective.unshifted(coef, sign=-1)
 
-        before = self._network.rounds
         task, self._value = self._agree(coef if warm and self._refreshes else None)
         if task is None:
             raise overflow()
         self._task, self._fallback = task, coef if self._refreshes else coef[:0].copy()
-        self._cost = self._network.rounds - before
         return task, task.from_model(coef)
 
     def _agree(self, coef: Array | None) -> tuple[LogisticTask | None, float]:
@@ -71,28 +74,30 @@ class Preconditioner:
     def refresh(self, iteration: int, problem: Problem, state: State) -> tuple[Problem, State]:
         """Return the problem and the state for the next iteration."""
         network, solver = self._network, self._plan.solver
+        if iteration == 0:
+            self._set_up_rounds = network.rounds
         if not self._refreshes or iteration != self._due:
             return problem, state
-        if network.rounds + 2 * self._cost > network.budget:
-            # Too little of the budget would be left to profit from it.
+        if network.rounds + self._set_up_rounds > network.budget:
+            # A refresh costs most of a set-up, and would leave too little to profit from it.
             return problem, state
-        assert isinstance(solver, TrackedProjGD)
 
         old, coef = self._task, self._task.to_model(state.x)
         new, value = self._agree(coef)
         if new is not None and value <= _OVERSHOOT * self._value:
             self._fallback = coef
             posed = self._plan.pose(new, network)
-            ratio = posed.step_size / problem.step_size
             state = solver._rebase(
                 state,
-                points=lambda x: new.from_model(old.to_model(x)),
-                steps=lambda x: ratio * new.from_gradient(old.to_gradient(x)),
+                point=lambda x: new.from_model(old.to_model(x)),
+                gradient=lambda x: new.from_gradient(old.to_gradient(x)),
+                step_ratio=posed.step_size / problem.step_size,
             )
             self._interval *= 2
             self._task, self._value = new, value
         else:
             self._power *= 0.8
+            self._interval = self._first_interval
             retry, value = self._agree(self._fallback)
             if retry is None:
                 raise overflow()

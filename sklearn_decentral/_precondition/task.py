@@ -79,7 +79,9 @@ class LogisticTask:
 
     def _top_eigenvalue(self, worst_node: bool) -> float:
         def product(x: Array) -> Array:
-            return self.from_gradient(self._curvature.products(self.to_model(x)))
+            # The blocks bound the Hessian as they are. Centring the classes would inflate them.
+            image = self._curvature.products(self.change.to_model(self._unflat(x)))
+            return self.change.from_gradient(image).reshape(x.shape)
 
         width = math.prod(self._objective.shape)
         return agree_on_smoothness(product, width, self._network, worst_node)

@@ -90,12 +90,23 @@ def sampled_rate(
         # One perfect round must not hide the rounds after it.
         probes = probes / norm if norm > 1e-8 else fresh()
         logs.append(logs[-1] + math.log(max(norm, 1e-3)))
-        if t >= max(span, 24) and logs[-1] < math.log(1e-6):
+        if t >= max(span, 24, 400 // n_nodes) and logs[-1] < math.log(1e-6):
             break
+    return _read_decay(np.array(logs))
+
+
+def _read_decay(logs: Array) -> Mixing:
+    """Return the rate and the lag, given the log of the disagreement after each round."""
+    n_rounds = len(logs) - 1
     # The first rounds remove the easy modes, and flatter the rate.
-    half = len(logs) // 2
-    slope = max((logs[-1] - logs[half]) / (len(logs) - 1 - half), logs[-1] / (len(logs) - 1))
+    late = n_rounds // 2
+    slopes = [(logs[-1] - logs[late]) / (n_rounds - late), logs[-1] / n_rounds]
+    # A few very good rounds flatter it too, if the rest do nothing. A mean square sees that.
+    for window in 2 ** np.arange(int(math.log2(n_rounds / 8)) + 1):
+        decay = np.minimum(logs[window:] - logs[:-window], 0)
+        slopes.append(math.log(np.exp(2 * decay).mean() + 1e-300) / (2 * window))
+    slope = max(slopes)
     if slope > -1e-9:
         return Mixing(1.0)
-    behind = np.array(logs) / -slope + np.arange(len(logs))
+    behind = logs / -slope + np.arange(len(logs))
     return Mixing(math.exp(slope), int((behind - np.minimum.accumulate(behind)).max()))

@@ -1,6 +1,7 @@
 """What a method is: `init` and `step` over a named state."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from types import SimpleNamespace
 from typing import ClassVar
 
@@ -9,6 +10,8 @@ from sklearn.base import BaseEstimator
 from .._checks import check_number
 from .._typing import Array
 from ._problem import Problem
+
+Carry = Callable[[Array], Array]
 
 
 class State(SimpleNamespace):
@@ -41,6 +44,8 @@ class Solver(BaseEstimator, ABC):
     projects: ClassVar[bool] = False
     directed: ClassVar[bool] = False
     proximal: ClassVar[bool] = False
+    # Whether it has `_rebase`, so that its preconditioner can follow the curvature.
+    _refreshes: ClassVar[bool] = False
 
     @abstractmethod
     def init(self, x: Array, problem: Problem) -> State:
@@ -89,12 +94,17 @@ class Solver(BaseEstimator, ABC):
         step : float
             By default, a step at which gradient tracking is stable.
         """
-        # Tracking needs γ·L_max < (1 + λ)²/2 for W's lowest eigenvalue λ. That is at least
-        # −ρ, and Metropolis weights keep it above −2/3 on all but dense bipartite graphs.
+        # Tracking needs γL < (1 + λ)²/2 for W's lowest eigenvalue λ. That is at least −ρ, and
+        # Metropolis weights keep it above −2/3 on all but dense bipartite graphs.
         lowest = -min(problem.mixing_rate, 2 / 3)
-        return 0.45 * (1 + lowest) ** 2 / problem.local_smoothness
+        # One stiff node excites all modes a little, not the lowest fully.
+        return min(0.45 * (1 + lowest) ** 2 / problem.smoothness, 0.35 / problem.local_smoothness)
 
-    def _auto_contraction(self, n_nodes: int, tol: float) -> float:
+    def _rebase(self, state: State, point: Carry, gradient: Carry, step_ratio: float) -> State:
+        """Carry a state into new variables, given how points, gradients and the step change."""
+        raise NotImplementedError
+
+    def _auto_contraction(self, n_nodes: int, static: bool, tol: float) -> float:
         """Return the share of the disagreement that an automatic projection leaves."""
         # The floor is this share of the spread of the local gradients, which grows with n.
         return max(tol / (100 * n_nodes), 1e-16)

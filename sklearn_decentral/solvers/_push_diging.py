@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._typing import Array
-from ._base import Solver, State
+from ._base import Carry, Solver, State
 from ._problem import Problem
 
 
@@ -17,6 +17,7 @@ class PushDIGing(Solver):
     """
 
     directed = True
+    _refreshes = True
 
     def auto_step(self, problem: Problem) -> float:
         # A node of weight v takes steps of γ/v, so find the lightest.
@@ -26,9 +27,9 @@ class PushDIGing(Solver):
             v = problem.mix(v)
             lightest = np.minimum(lightest, v)
         imbalance = problem.maximum(1 / lightest)
-        # One-way cycles give P complex eigenvalues, which tolerate a step of about (1 − ρ)².
-        slack = min(1, 4 * (1 - problem.mixing_rate) ** 2)
-        return min(slack, 1 / imbalance) / problem.local_smoothness
+        # One-way cycles give P complex eigenvalues, which tolerate a step of about 8(1 − ρ)².
+        slack = min(1 / 2, 5 * (1 - problem.mixing_rate) ** 2)
+        return min(slack / problem.smoothness, 1 / (imbalance * problem.local_smoothness))
 
     def init(self, x: Array, problem: Problem) -> State:
         g = problem.gradient(x)
@@ -39,3 +40,7 @@ class PushDIGing(Solver):
         x = u / v
         g = problem.gradient(x)
         return State(x=x, u=u, v=v, s=ps + g - state.g, g=g)
+
+    def _rebase(self, state: State, point: Carry, gradient: Carry, step_ratio: float) -> State:
+        x, u, s, g = point(state.x), point(state.u), gradient(state.s), gradient(state.g)
+        return State(x=x, u=u, v=state.v, s=s, g=g)

@@ -1,11 +1,9 @@
 """The default method."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .._typing import Array
-from ._base import Solver, State
+from ._base import Carry, Solver, State
 from ._problem import Problem
 
 
@@ -14,22 +12,23 @@ class TrackedProjGD(Solver):
 
     With U = V − γG(V), it takes X⁺ = Mix_k(X + U − U⁻). The input has the mean of U, so
     this is still the projection of U, but it starts from the last agreement. Then
-    V⁺ = X⁺ + t/(t + 3)·(X⁺ − X), and each node sets its own t to 0 when it moves uphill.
-    Under an L1 penalty, the point before the proximal step is the one that is tracked.
+    V⁺ = X⁺ + t/(t + 3)·(X⁺ − X), and each node sets its own t to 0 when it moves uphill or
+    bounces. Under an L1 penalty, the point before the proximal step is the one that is tracked.
     """
 
     projects = True
     proximal = True
+    _refreshes = True
 
     def auto_step(self, problem: Problem) -> float:
-        # A node's own curvature is at most nL, and a projection damps it by the contraction.
-        leak = 2 * problem.contraction
+        # L_max is at most nL, so at the automatic k it is not worth measuring.
+        leak = _margin(problem.static) * problem.contraction
         if leak * problem.n_nodes <= 1:
             return 1 / problem.smoothness
         return 1 / max(problem.smoothness, leak * problem.local_smoothness)
 
-    def _auto_contraction(self, n_nodes: int, tol: float) -> float:
-        return 1 / max(2 * n_nodes, 20)
+    def _auto_contraction(self, n_nodes: int, static: bool, tol: float) -> float:
+        return 1 / max(_margin(static) * n_nodes, 20)
 
     def init(self, x: Array, problem: Problem) -> State:
         # `offset` is X − U⁻. Its rows always sum to zero.
@@ -45,17 +44,30 @@ class TrackedProjGD(Solver):
         del start, correction  # These are the largest arrays of a fit.
 
         move = x - state.x
-        uphill = np.einsum("ij,ij->i", state.v - x, move)[:, None] > 0
-        t = np.where(uphill, 0, state.t + 1)
+        uphill = _dot(state.v - x, move) > 0
+        # Too long a step makes X bounce, which the test for uphill does not see.
+        bounced = _dot(state.v - state.x, move) < 0
+        t = np.where(uphill | bounced, 0, state.t + 1)
         return State(x=x, v=x + np.minimum(t / (t + 3), most_momentum) * move, offset=offset, t=t)
 
-    def _rebase(
-        self, state: State, points: Callable[[Array], Array], steps: Callable[[Array], Array]
-    ) -> State:
-        """Carry a state into new variables, given how points and gradient steps change."""
+    def _rebase(self, state: State, point: Carry, gradient: Carry, step_ratio: float) -> State:
         # Momentum built for the old curvature would overshoot under the new one.
         t = np.minimum(state.t, 2)
-        return State(x=points(state.x), v=points(state.v), offset=steps(state.offset), t=t)
+        offset = step_ratio * gradient(state.offset)
+        return State(x=point(state.x), v=point(state.v), offset=offset, t=t)
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return np.einsum("ij,ij->i", a, b)[:, None]
+
+
+def _margin(static: bool) -> float:
+    """Return the m for which a step is stable if mλγ·L_max ≤ 1.
+
+    The share λ that a projection leaves feeds a stiff node's own curvature back to it. A static
+    graph can do that in full at every iteration. A changing one scatters it.
+    """
+    return 10 if static else 3
 
 
 def _stabilizers(problem: Problem) -> tuple[float, float, float]:
