@@ -1,0 +1,170 @@
+"""Convergence curves. Drawing needs matplotlib, which the ``plot`` extra installs."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from ._checks import check_number, check_option, refuse
+from ._typing import Array
+from ._unwrap import unwrap
+
+__all__ = ["ConvergenceDisplay"]
+
+_X_LABELS = {
+    "rounds": "Communication rounds",
+    "iteration": "Iterations",
+    "bytes": "Bytes sent",
+    "time": "Time (s)",
+}
+_Y_LABELS = {
+    "objective": "Objective",
+    "disagreement": "Disagreement between nodes",
+    "gradient_norm": "Gradient norm",
+}
+# The lengths have no common factor, so pairs repeat only after 28 curves.
+_DASHES = "-", "--", "-.", ":"
+_MARKERS = "o", "s", "^", "D", "v", "P", "X"
+
+
+class ConvergenceDisplay:
+    """Curves from the ``history_`` of fitted models.
+
+    Build it with :meth:`from_estimators`. All parameters are stored as attributes.
+
+    Parameters
+    ----------
+    histories : dict of str to dict
+        The ``history_`` of each curve, by label.
+    x : {"rounds", "iteration", "bytes", "time"}, default="rounds"
+        The horizontal axis.
+    y : {"objective", "disagreement", "gradient_norm"}, default="objective"
+        The vertical axis.
+    optimum : float, default=None
+        If given, the objective is drawn as the gap to it, on a log axis.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+        The axes drawn on.
+    figure_ : matplotlib Figure
+        Their figure.
+    lines_ : list of matplotlib Line2D
+        One for each history.
+    """
+
+    def __init__(
+        self,
+        histories: Mapping[str, Mapping[str, Array]],
+        *,
+        x: str = "rounds",
+        y: str = "objective",
+        optimum: float | None = None,
+    ) -> None:
+        self.histories = histories
+        self.x = x
+        self.y = y
+        self.optimum = optimum
+
+    @classmethod
+    def from_estimators(
+        cls,
+        models: Any,
+        x: str = "rounds",
+        y: str = "objective",
+        optimum: float | None = None,
+        ax: Any = None,
+        **line_kw: Any,
+    ) -> Self:
+        """Draw the histories of fitted models.
+
+        Parameters
+        ----------
+        models : estimator, or dict of estimators by label
+            Each fitted: alone, ending a `Pipeline`, or as the best estimator of a search.
+        x : {"rounds", "iteration", "bytes", "time"}, default="rounds"
+            The horizontal axis.
+        y : {"objective", "disagreement", "gradient_norm"}, default="objective"
+            The vertical axis.
+        optimum : float, default=None
+            If given, the objective is drawn as the gap to it, on a log axis.
+            `compare_with_centralized` finds it.
+        ax : matplotlib Axes, default=None
+            Where to draw. None makes a new figure.
+        **line_kw : dict
+            Passed to matplotlib's ``plot``.
+
+        Returns
+        -------
+        display : ConvergenceDisplay
+            Already drawn.
+        """
+        if not isinstance(models, Mapping):
+            model = unwrap(models, "models")[1]
+            models = {str(model.solver_): model}
+        histories = {str(name): unwrap(m, "models")[1].history_ for name, m in models.items()}
+        return cls(histories, x=x, y=y, optimum=optimum).plot(ax, **line_kw)
+
+    def plot(self, ax: Any = None, **line_kw: Any) -> Self:
+        """Draw the curves.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. None makes a new figure.
+        **line_kw : dict
+            Passed to matplotlib's ``plot``.
+
+        Returns
+        -------
+        display : ConvergenceDisplay
+            This object.
+        """
+        check_option("x", self.x, _X_LABELS)
+        check_option("y", self.y, _Y_LABELS)
+        check_number("optimum", self.optimum, "(-inf, inf)", also=[None])
+        if self.optimum is not None and self.y != "objective":
+            refuse("y", self.y, "'objective' when optimum is given, or leave optimum out")
+        if not self.histories:
+            refuse("models", self.histories, "at least one fitted model")
+        try:
+            import matplotlib.pyplot as plt
+            from matplotlib.cbook import normalize_kwargs
+            from matplotlib.lines import Line2D
+        except ImportError as error:
+            raise ImportError(
+                "ConvergenceDisplay needs matplotlib. Run `pip install matplotlib`, or install "
+                "this package with its `plot` extra."
+            ) from error
+
+        self.ax_ = plt.subplots(layout="constrained")[1] if ax is None else ax
+        self.figure_ = self.ax_.figure
+        self.lines_ = []
+        for i, (label, history) in enumerate(self.histories.items(), start=len(self.ax_.lines)):
+            style = {
+                "label": label,
+                "linestyle": _DASHES[i % len(_DASHES)],
+                "marker": _MARKERS[i % len(_MARKERS)],
+                # Staggered, so that curves that coincide still show their own markers.
+                "markevery": (0.023 * i % 0.15, 0.15),
+                "markersize": 5,
+            }
+            style |= normalize_kwargs(line_kw, Line2D)
+            self.lines_ += self.ax_.plot(history[self.x], self._heights(history), **style)
+
+        y_label = _Y_LABELS[self.y]
+        if self.optimum is not None:
+            y_label = "Gap (f − f*) / f*" if self.optimum else "Gap f − f*"
+        if self.optimum is not None or self.y != "objective":
+            self.ax_.set_yscale("log", nonpositive="mask")
+        self.ax_.set(xlabel=_X_LABELS[self.x], ylabel=y_label)
+        self.ax_.grid(alpha=0.3)
+        self.ax_.legend(handlelength=3)
+        return self
+
+    def _heights(self, history: Mapping[str, Array]) -> Array:
+        values = np.asarray(history[self.y])
+        if self.optimum is None:
+            return values
+        # A run can pass the reference by rounding error, which a log axis cannot show.
+        return np.maximum((values - self.optimum) / (abs(self.optimum) or 1), 1e-16)
