@@ -56,7 +56,7 @@ class Objective:
         self._team = team
         node = np.where(rows.weight > 0, node, -1)
         self._parts: list[tuple[Shard, Loss]] = []
-        for shard in make_shards(rows.X, node, n_owned, fit_intercept, team.size):
+        for shard in make_shards(rows.X, node, n_owned, fit_intercept, team):
             label = shard.take(rows.label)
             weight = shard.take(rows.weight) / rows.total_weight * n_nodes
             loss = (
@@ -96,9 +96,12 @@ class Objective:
         A node with no rows has NaN.
         """
         result = np.full((self.n_owned, self.shape[1]), np.nan)
-        for shard, _ in self._parts:
+
+        def fill(shard: Shard, _: Loss) -> None:
             low, high = shard.ranges()
             result[shard.nodes] = np.where((low > 0) | (high < 0), low / 2 + high / 2, 0)
+
+        self._team.map(fill, self._parts)
         return result[:, :-1]
 
     def subtract(self, offsets: Array) -> None:

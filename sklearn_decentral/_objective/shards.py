@@ -10,7 +10,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._team import Team
 from .._typing import Array
+
+# A shard this small stays in the processor's cache between the two products of a gradient.
+_SHARD_ENTRIES = 2**19
 
 
 class DenseShard:
@@ -127,13 +131,13 @@ class SparseShard:
 
     def ranges(self) -> tuple[Array, Array]:
         """Return each node's least and greatest value in each column, or 0 if it holds a zero."""
-        shape = len(self.nodes), self._width
-        where, data = self._B.indices, self._B.data
-        full = np.bincount(where, minlength=self._B.shape[1]).reshape(shape) == self._sizes[:, None]
-        low, high = np.where(full, np.inf, 0), np.where(full, -np.inf, 0)
-        entries = np.flatnonzero(full.take(where))
-        np.minimum.at(low.ravel(), where[entries], data[entries])
-        np.maximum.at(high.ravel(), where[entries], data[entries])
+        columns = self._B.tocsc()
+        counts = np.diff(columns.indptr)
+        stored = np.flatnonzero(counts)
+        full = counts[stored] == self._sizes[stored // self._width]
+        low, high = np.zeros((2, len(self.nodes), self._width))
+        for result, extreme in [(low, np.minimum), (high, np.maximum)]:
+            result.flat[stored[full]] = extreme.reduceat(columns.data, columns.indptr[stored])[full]
         return low, high
 
     def subtract(self, shift: Array) -> None:
@@ -144,7 +148,7 @@ class SparseShard:
 Shard = DenseShard | SparseShard
 
 
-def make_shards(X: Any, node: Array, n_nodes: int, intercept: bool, n_workers: int) -> list[Shard]:
+def make_shards(X: Any, node: Array, n_nodes: int, intercept: bool, team: Team) -> list[Shard]:
     """Group the rows by node, and the nodes into shards. Rows whose node is -1 are left out."""
     is_sparse = sparse.issparse(X)
     counts = np.bincount(node + 1, minlength=n_nodes + 1)
@@ -160,18 +164,17 @@ def make_shards(X: Any, node: Array, n_nodes: int, intercept: bool, n_workers: i
         nodes = nodes[np.argsort(sizes[nodes], kind="stable")]
     # Several shards keep the temporary arrays small, and give each worker its share.
     entries = X.nnz if is_sparse else X.size
-    count = max(min(3, 1 + entries // 2**17), math.ceil(entries / 2**20))
-    count = n_workers * math.ceil(count / n_workers)
+    count = max(min(3, 1 + entries // 2**17), math.ceil(entries / _SHARD_ENTRIES))
+    count = team.size * math.ceil(count / team.size)
     group = (sizes[nodes].cumsum() - sizes[nodes] / 2) * count // sizes.sum()
     cuts = np.diff(group) > 0
     if not is_sparse:
         # Nodes share a shard only if padding them to one size wastes little.
         cuts |= np.diff(np.log(sizes[nodes] / sizes[nodes[0]]) // math.log(1.5)) > 0
 
-    shards: list[Shard] = []
-    for part in np.split(nodes, np.flatnonzero(cuts) + 1):
-        part = np.sort(part)
+    def build(part: Array) -> Shard:
         held = sizes[part]
         rows = order[np.repeat(starts[part] - held.cumsum() + held, held) + np.arange(held.sum())]
-        shards.append((SparseShard if is_sparse else DenseShard)(X, rows, part, held, intercept))
-    return shards
+        return (SparseShard if is_sparse else DenseShard)(X, rows, part, held, intercept)
+
+    return team.map(build, [(np.sort(part),) for part in np.split(nodes, np.flatnonzero(cuts) + 1)])

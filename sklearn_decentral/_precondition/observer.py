@@ -1,6 +1,7 @@
 """The observer of a logistic fit. It sees all nodes, and only records and stops."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -33,16 +34,16 @@ class Observer:
         first, second = self._world.sum(Curvature(objective).moments(weights))
         return Diagonal(first, second, objective.ridge, objective.intercept)
 
-    def look(self, coef: Array, change: Identity) -> Look:
-        """Measure the models of the owned nodes, together with all others."""
+    def look(self, z: Array, change: Identity, to_model: Callable[[Array], Array]) -> Look:
+        """Measure the owned nodes, given in the changed variables, together with all others."""
         objective, world = self._objective, self._world
         metric = change if self._preconditioned else self._standardized
 
-        mean = world.sum(coef.sum(axis=0)) / objective.n_nodes
-        apart = coef - mean
-        sums = world.sum(
-            np.append(_squares(objective.unshifted(apart)).sum(), objective.share(mean))
-        )
+        centre = world.sum(z.sum(axis=0, keepdims=True)) / objective.n_nodes
+        mean, apart = to_model(centre)[0], z - centre
+        spread = _squares(objective.unshifted(to_model(apart))).sum()
+        farthest = _squares(apart if self._preconditioned else metric.from_model(apart)).max()
+        sums = world.sum(np.append(spread, objective.share(mean)))
         value = float(sums[1] + objective.penalty(mean))
         gradient = sums[2:].reshape(mean.shape) + objective.ridge * mean
 
@@ -54,13 +55,12 @@ class Observer:
             residual += np.clip(metric.from_model(mean[None]) - residual, -threshold, threshold)
             in_user += np.where(mean == 0, np.clip(-in_user, -lasso, lasso), np.sign(mean) * lasso)
 
-        errors = np.array([_squares(residual)[0], _squares(metric.from_model(apart)).max()])
-        if not (objective.ridge.any() or objective.has_lasso) and value < 1e-3:
-            # Separable data has no minimiser, and the loss itself is the gap.
-            errors = np.minimum(errors / value, np.square([10 * value, np.sqrt(errors[1])]))
-        else:
-            errors /= value
-        gradient_error, consensus_error = np.sqrt(world.max(np.nan_to_num(errors, nan=np.inf)))
+        errors = np.array([_squares(residual)[0], farthest])
+        relative = np.sqrt(errors / value)
+        if not (objective.ridge.any() or objective.has_lasso):
+            # With no penalty f* may be 0, and then f is the gap. Otherwise f bounds it.
+            relative = np.fmin(relative, [10 * value, math.sqrt(farthest)])
+        gradient_error, consensus_error = world.max(np.where(np.isnan(relative), np.inf, relative))
         return Look(
             objective=value,
             disagreement=math.sqrt(sums[0] / objective.n_nodes),

@@ -91,4 +91,4 @@ class LogisticTask:
         return float(ridge.max() * self.change.least_gain(ridge > 0)) if ridge.any() else 0.0
 
     def look(self, x: Array) -> Look:
-        return self._observer.look(self.to_model(x), self.change)
+        return self._observer.look(self._unflat(x), self.change, self.to_model)

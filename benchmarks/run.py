@@ -1,0 +1,36 @@
+"""Print every speed and memory figure, as Markdown tables.
+
+python benchmarks/run.py DATA_FOLDER
+"""
+
+import argparse
+import os
+import platform
+from importlib.metadata import version
+from pathlib import Path
+
+from ranks import ranks
+from scale import large, rows
+from speed import iteration, threads, to_the_gap, unscaled
+
+SECTIONS = {f.__name__: f for f in [to_the_gap, unscaled, iteration, threads, rows, large, ranks]}
+DATA = ["a9a", "w8a", "ijcnn1.val", "mushrooms", "dna.scale", "news20"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path, help=f"holds {', '.join(DATA)}, as LIBSVM .bz2 files")
+    parser.add_argument("--repeats", type=int, default=5, help="timings behind each median")
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
+    args = parser.parse_args()
+    if missing := [f"{name}.bz2" for name in DATA if not (args.folder / f"{name}.bz2").exists()]:
+        parser.error(f"{args.folder} lacks {', '.join(missing)}")
+
+    versions = ", ".join(f"{name} {version(name)}" for name in ["scikit-learn", "numpy", "scipy"])
+    print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {versions}")
+    for name in args.only:
+        SECTIONS[name](args.folder, args.repeats)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,74 @@
+"""How time and memory grow with rows, nodes and features."""
+
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+from sklearn.feature_extraction.text import TfidfTransformer
+from tools import (
+    load,
+    medians,
+    objective,
+    on_paper_network,
+    optimum,
+    peak_memory,
+    peak_resident,
+    size_of,
+    stacked,
+    table,
+)
+
+from sklearn_decentral import DecentralizedLogisticRegression
+
+
+def rows(folder: Path, repeats: int) -> None:
+    data = {"a9a": load(folder, "a9a"), "a9a × 10": stacked(folder, "a9a")}
+    calls = {name: partial(on_paper_network().fit, *pair) for name, pair in data.items()}
+    times = medians(calls, repeats)
+    memory = {name: peak_memory(call) for name, call in calls.items()}
+    lines = [
+        [
+            name,
+            f"{times[name]:.2f}",
+            f"{times[name] / times['a9a']:.1f}",
+            f"{memory[name] / 1e6:.0f}",
+            f"{memory[name] / memory['a9a']:.1f}",
+            f"{memory[name] / size_of(data[name][0]):.1f}",
+        ]
+        for name in data
+    ]
+    header = ["Data", "Seconds", "Against a9a", "Extra MB", "Against a9a", "Against the input"]
+    table("Ten times the rows", header, lines)
+
+
+def _large_fit(folder: Path, name: str, n_nodes: int, binary: bool) -> list[Any]:
+    X, y = load(folder, name)
+    if name == "news20":
+        X = TfidfTransformer().fit_transform(X)
+    y = y <= 10 if binary else y
+    model = DecentralizedLogisticRegression(n_nodes, random_state=0)
+    started = time.perf_counter()
+    model.fit(X, y)
+    seconds, memory = time.perf_counter() - started, peak_resident()
+    started = time.perf_counter()
+    best = optimum(X, y)
+    ratio = seconds / (time.perf_counter() - started)
+    gap = f"{objective(model, X, y) / best - 1:.0e}"
+    return [n_nodes, model.n_iter_[0], gap, f"{seconds:.1f}", f"{ratio:.1f}", f"{memory / 1e9:.2f}"]
+
+
+def large(folder: Path, repeats: int) -> None:
+    lines = []
+    for label, *case in [
+        ("a9a", "a9a", 10_000, False),
+        ("news20 tf-idf, 2 classes", "news20", 20, True),
+        ("news20 tf-idf, 20 classes", "news20", 10, False),
+    ]:
+        # A new process, so that its peak memory is this fit's.
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            lines.append([label, *pool.submit(_large_fit, folder, *case).result()])
+    header = ["Data", "Nodes", "Iterations", "Gap", "Seconds", "Against the reference", "Peak GB"]
+    table("Large networks and wide data", header, lines)
