@@ -158,7 +158,7 @@ class Curvature:
         )
 
     def grams(self, weights: Array) -> Array:
-        """Return the weighted sum of the nodes' matrices, without the ridge."""
+        """Return the weighted sum of the nodes' matrices, without the ridge, as lower triangles."""
         d = self._objective.shape[1]
 
         def term(shard: Shard, c: Array) -> Array:

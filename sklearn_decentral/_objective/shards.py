@@ -4,6 +4,7 @@ A shard holds its own float64 copy of the rows of some nodes, with a column of o
 intercept. Values that belong to rows have shape (groups, score rows, data rows).
 """
 
+import itertools
 import math
 from typing import Any
 
@@ -122,12 +123,20 @@ class SparseShard:
         return ((self._At.power(2) if squared else self._At) @ values[0].T).T
 
     def gram(self, values: Array) -> Array:
-        """Return the sum of value × row rowᵀ, for values of shape (groups, rows)."""
+        """Return the sum of value × row rowᵀ, right in its lower triangle only."""
         used = np.flatnonzero(values[0])
         A = self._A if len(used) == len(self.rows) else self._A[used]
         scaled = A.T.tocsr()
         scaled.data *= values[0, used][scaled.indices]
-        return (scaled @ A).toarray()
+        # Long rows cost their length squared, which pays for skipping the upper triangle in bands.
+        n_bands = int(min(np.square(np.diff(A.indptr), dtype=float).sum() / 10 / (A.nnz + 1e4), 4))
+        if n_bands < 2:
+            return (scaled @ A).toarray()
+        gram = np.zeros((self._width, self._width))
+        cuts = np.searchsorted(scaled.indptr, np.linspace(0, A.nnz, n_bands + 1))
+        for start, stop in itertools.pairwise(cuts):
+            gram[start:stop, :stop] = (scaled[start:stop] @ A[:, :stop]).toarray()
+        return gram
 
     def ranges(self) -> tuple[Array, Array]:
         """Return each node's least and greatest value in each column, or 0 if it holds a zero."""
