@@ -1,6 +1,7 @@
 """A fitted model, measured against scikit-learn's own optimum."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -89,6 +90,8 @@ def compare_with_centralized(model: Any, X: Any, y: Any, sample_weight: Any = No
         X = transformer.transform(X)
     X, y = validate_data(ours, X, y, reset=False, **feature_checks(X))
     X = X.copy().astype(float, copy=False)
+    if sparse.issparse(X):
+        X.sum_duplicates()
     weight = read_weights(sample_weight, len(y))
     rows, classes = weigh_rows(X, y, weight, ours.class_weight, World())
     if not np.array_equal(classes, ours.classes_):
@@ -96,7 +99,6 @@ def compare_with_centralized(model: Any, X: Any, y: Any, sample_weight: Any = No
             f"y has the classes {preview(classes.tolist())}, but model was fitted on "
             f"{preview(ours.classes_.tolist())}. Give the rows that it was trained on."
         )
-    reference = _fit_reference(ours, X, y, weight)
 
     def evaluate(fitted: Any) -> tuple[float, Array]:
         coef = fitted.coef_.astype(float)
@@ -107,6 +109,8 @@ def compare_with_centralized(model: Any, X: Any, y: Any, sample_weight: Any = No
         penalty = (1 - ours.l1_ratio) / 2 * np.sum(coef**2) + ours.l1_ratio * np.abs(coef).sum()
         return float((loss + penalty / ours.C) / rows.total_weight), scores.argmax(axis=1)
 
+    candidates = [_fit_reference(ours, X, y, weight, *change) for change in _changes(ours, X)]
+    reference = min(candidates, key=lambda fitted: evaluate(fitted)[0])
     (value, predicted), (optimum, expected) = evaluate(ours), evaluate(reference)
     separable = np.isinf(ours.C) and (expected == rows.label)[rows.weight > 0].all()
     return Comparison(
@@ -119,7 +123,12 @@ def compare_with_centralized(model: Any, X: Any, y: Any, sample_weight: Any = No
 
 
 def _fit_reference(
-    ours: DecentralizedLogisticRegression, X: Any, y: Array, weight: Array
+    ours: DecentralizedLogisticRegression,
+    X: Any,
+    y: Array,
+    weight: Array,
+    shift: Array,
+    factor: Array,
 ) -> LogisticRegression:
     l1 = ours.l1_ratio > 0 and np.isfinite(ours.C)
     reference = LogisticRegression(
@@ -138,26 +147,36 @@ def _fit_reference(
         if reference.get_params().get("penalty") == "l2":
             reference.set_params(penalty="elasticnet")
 
-    centred, shift = _centre(X) if ours.fit_intercept else (X, np.zeros(X.shape[1]))
+    if sparse.issparse(X):
+        # saga takes 32-bit indices only.
+        indices, starts = X.indices.astype(np.int32), X.indptr.astype(np.int32)
+        X = sparse.csr_array(
+            ((X.data - shift[indices]) * factor[indices], indices, starts), X.shape
+        )
+    else:
+        X = (X - shift) * factor
     with warnings.catch_warnings():
         if not l1:
             # Newton's line search gives up at rounding error, short of so tight a tolerance.
             warnings.simplefilter("ignore")
-        reference.fit(centred, y, sample_weight=weight)
+        reference.fit(X, y, sample_weight=weight)
+    reference.coef_ = reference.coef_ * factor
     reference.intercept_ = reference.intercept_ - reference.coef_ @ shift
     if hasattr(ours, "feature_names_in_"):
         reference.feature_names_in_ = ours.feature_names_in_
     return reference
 
 
-def _centre(X: Any) -> tuple[Any, Array]:
-    """Remove the offsets, such as Unix time's, on which scikit-learn stops short."""
-    mean = np.asarray(X.mean(axis=0)).ravel()
-    if not sparse.issparse(X):
-        return X - mean, mean
-    X = X.copy()
-    X.sum_duplicates()
-    shift = np.where(np.bincount(X.indices, minlength=X.shape[1]) == X.shape[0], mean, 0)
-    # saga takes 32-bit indices only.
-    parts = X.data - shift[X.indices], X.indices.astype(np.int32), X.indptr.astype(np.int32)
-    return sparse.csr_array(parts, shape=X.shape), shift
+def _changes(ours: DecentralizedLogisticRegression, X: Any) -> Iterator[tuple[Array, Array]]:
+    """Yield shifts and factors of the columns that help scikit-learn to reach the optimum.
+
+    It stops short on a column with a huge offset or spread, such as Unix time. A shift leaves
+    the optimum alone. A factor moves it, but hardly, as the penalty on a huge column is tiny.
+    """
+    low, high = (a.toarray().ravel() if sparse.issparse(a) else a for a in (X.min(0), X.max(0)))
+    shifted = ours.fit_intercept & ((low > 0) | (high < 0) | (not sparse.issparse(X)))
+    shift = np.where(shifted, np.asarray(X.mean(axis=0)).ravel(), 0)
+    yield shift, np.ones_like(shift)
+    spread, most = np.maximum(high - shift, shift - low), 1e4 / np.sqrt(min(ours.C, 1))
+    if spread.max() > most:
+        yield shift, most / np.maximum(spread, most)

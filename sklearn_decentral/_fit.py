@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -68,9 +69,9 @@ def fit(model: "Estimator", X: Any, y: Any, sample_weight: Any, node_ids: Any) -
         topology = Topology(model.graph, nodes, seed)
         plan = Plan(settings, topology, l1_ratio)
         start = _resume(before, model, nodes, classes)[placement.owned] if warm else None
-        rate = topology.mixing(plan.solver.directed).rate
+        topology.mixing(plan.solver.directed)
     # A function that ignores its `rng` gives each rank another network, and they would hang.
-    world.check_same(lambda: {"graph's mixing rate": f"{rate:.6f}"})
+    world.check_same(lambda: {"graph's first rounds": _first_rounds(topology)})
 
     def train(world: World) -> Outcome:
         network = _open_network(model.backend, topology, world, placement, plan)
@@ -166,6 +167,10 @@ def _describe(model: "Estimator", warm: bool) -> dict[str, Any]:
         "feature names": fingerprint(list(getattr(model, "feature_names_in_", []))),
         "a fitted model to resume from": warm,
     }
+
+
+def _first_rounds(topology: Topology) -> str:
+    return fingerprint([np.array(links.arcs()) for links in islice(topology.rounds(), 8)])
 
 
 def _pool(world: World, seed: int, X: Any) -> tuple[int, bool]:

@@ -13,11 +13,8 @@ from ._network.world import World
 from ._typing import Array
 from .graphs import Traits
 from .graphs._schedule import Nodes
-from .graphs._topology import check_size
+from .graphs._topology import PARTITION_STREAM, check_size
 from .partition import Partitioner
-
-# The seed's stream for partitions. The topology has 0 and 1.
-_STREAM = 2
 
 
 class Roster:
@@ -87,7 +84,7 @@ class Roster:
             row = {nodes[i]: j for j, i in enumerate(owned)}
             rows = np.array([row[site] for site in self._sites.labels])
             return Placement(host, owned, rows[self._sites.index])
-        rng = np.random.default_rng([seed, _STREAM, world.rank])
+        rng = np.random.default_rng([seed, PARTITION_STREAM, world.rank])
         node = np.asarray(partition.assign(label.copy(), len(owned), rng))
         in_range = node.dtype.kind in "iu" and ((node >= 0) & (node < len(owned))).all()
         if node.shape != label.shape or not in_range:

@@ -18,6 +18,8 @@ _FIRST_INTERVAL = 5, 50
 _FIRST_POWER = 0.9
 # An agreed objective is within a few percent, so a rise by this factor is real.
 _OVERSHOOT = 1.2
+# A tracker keeps its rounding errors for good, so it starts afresh when f has shrunk this much.
+_FRESH_START = 1e-3
 
 
 class Preconditioner:
@@ -57,6 +59,7 @@ class Preconditioner:
         task, self._value = self._agree(coef if warm and self._refreshes else None)
         if task is None:
             raise overflow()
+        self._value_at_init = self._value
         self._task, self._fallback = task, coef if self._refreshes else coef[:0].copy()
         return task, task.from_model(coef)
 
@@ -87,12 +90,15 @@ class Preconditioner:
         if new is not None and value <= _OVERSHOOT * self._value:
             self._fallback = coef
             posed = self._plan.pose(new, network)
-            state = solver._rebase(
-                state,
-                point=lambda x: new.from_model(old.to_model(x)),
-                gradient=lambda x: new.from_gradient(old.to_gradient(x)),
-                step_ratio=posed.step_size / problem.step_size,
-            )
+            if value < _FRESH_START * self._value_at_init:
+                state, self._value_at_init = solver.init(new.from_model(coef), posed), value
+            else:
+                state = solver._rebase(
+                    state,
+                    point=lambda x: new.from_model(old.to_model(x)),
+                    gradient=lambda x: new.from_gradient(old.to_gradient(x)),
+                    step_ratio=posed.step_size / problem.step_size,
+                )
             self._interval *= 2
             self._task, self._value = new, value
         else:

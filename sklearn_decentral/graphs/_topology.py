@@ -15,7 +15,8 @@ from ._links import Links
 from ._rate import Mixing, check_connects, sampled_rate, spectral_rate
 from ._schedule import Nodes, Traits
 
-_RUN, _PROBE = range(2)
+# The independent streams of one seed. The first is that of `default_rng(seed)`.
+_RUN, _PROBE, _PROBE_VECTORS, PARTITION_STREAM = range(4)
 
 
 def check_size(traits: Traits, n_nodes: int | None, name: str = "n_nodes") -> int | None:
@@ -91,7 +92,7 @@ class Topology:
         if self.symmetric and not push:
             rate, lag = spectral_rate(self.first.matrix(push)), 0
         else:
-            rng = np.random.default_rng(self.seed)
+            rng = np.random.default_rng([self.seed, _PROBE_VECTORS])
             rate, lag = sampled_rate(self.rounds(_PROBE), self.n_nodes, push, self.traits.span, rng)
         if rate > 1 - 1e-9:
             raise ValueError(
