@@ -1,0 +1,207 @@
+"""What the ranks run for test_mpi.py: mpiexec -n 4 python mpi_jobs.py JOB [ARGUMENT]"""
+
+import os
+import signal
+import sys
+
+import joblib
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import SOLVERS, Model, assert_same_model, reference, small, unbalanced_digraph
+from mpi4py import MPI
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from sklearn.base import clone
+
+from sklearn_decentral import graphs
+from sklearn_decentral.graphs._topology import Topology
+from sklearn_decentral.solvers import DGD
+
+COMM = MPI.COMM_WORLD
+RANK, SIZE = COMM.rank, COMM.size
+LAST = RANK == SIZE - 1
+X, y = small(3)
+
+
+def check(model, ids, X=X, y=y, host=None, weight=None):
+    """Fit on this rank's rows, and compare with the simulator on all of them."""
+    mine = (ids % SIZE if host is None else host) == RANK
+    own_weight = None if weight is None else weight[mine]
+    real = clone(model).set_params(backend="mpi").fit(X[mine], y[mine], own_weight, ids[mine])
+    simulated = clone(model).fit(X, y, weight, ids)
+    for name in ["node_coef_", "node_intercept_"]:
+        assert_allclose(getattr(real, name), getattr(simulated, name), 0, 1e-8, err_msg=str(model))
+    for name in ["nodes_", "classes_", "n_iter_", "converged_"]:
+        assert_array_equal(getattr(real, name), getattr(simulated, name))
+    for name in ["rounds", "bytes"]:
+        assert_array_equal(real.history_[name], simulated.history_[name])
+    assert_allclose(real.history_["objective"], simulated.history_["objective"])
+    return real
+
+
+def equals_the_simulator():
+    ids = np.arange(len(y)) ** 2 // 7 % 6
+    networks = ["ring", graphs.ErdosRenyi(0.6), graphs.Unreliable("complete", 0.3, 0.1)]
+    base = Model(6, tol=0, max_iter=12, record_every=6, class_weight="balanced")
+    for i, solver in enumerate(SOLVERS):
+        for j, graph in enumerate(networks):
+            data = sparse.csr_array(X) if (i + j) % 2 else X
+            check(clone(base).set_params(solver=solver, graph=graph), ids, data, y.clip(max=1 + j))
+    for setting in [
+        {"graph": unbalanced_digraph(6), "max_iter": 60},
+        {"graph": graphs.OnePeerExponential()},
+        {"graph": nx.path_graph(6), "l1_ratio": 0.5},
+        {"graph": graphs.RandomMatching(), "preconditioner": None},
+        {"solver": "proj-gd", "inner_tol": 1e-6},
+        {"tol": 1e-6, "max_iter": 100, "max_rounds": 120},
+    ]:
+        check(clone(base).set_params(**setting), ids, weight=np.linspace(0, 2, len(y)))
+    check(base, ids, X + [1e3, 0, 0, 0, 0])
+
+
+def uneven_sites():
+    # One class a rank; with four ranks, the last has no rows and no node.
+    assert check(Model(), y).converged_
+    assert check(Model(graph=nx.path_graph(7)), y).converged_
+    # Rank 0 is idle, and the labels are strings.
+    check(Model(), np.array(list("abc"))[y], y=y.astype(str), host=np.full(len(y), SIZE - 1))
+    for n_nodes in [None, 2 * SIZE + 1]:
+        mine = y % SIZE == RANK
+        model = Model(n_nodes, backend="mpi", random_state=None, tol=1e-8)
+        model.fit(pd.DataFrame(X[mine], columns=list("abcde")), y[mine].tolist())
+        assert len(model.nodes_) == (n_nodes or SIZE)
+        assert_same_model(model, reference(X, y))
+        assert len(set(COMM.allgather(joblib.hash([model.node_coef_, model.history_])))) == 1
+
+
+def large_messages():
+    wide = sparse.hstack([X, sparse.csr_array((len(y), 200_000))], format="csr")
+    model = Model(graph="complete", tol=0, max_iter=2, preconditioner=None, step_size=0.1)
+    check(model, np.arange(len(y)) % SIZE, wide)
+
+
+class Recording(MPI.Intracomm):
+    """Logs every call that moves data. Any that it does not know is an error."""
+
+    log = []
+
+    def Split(self, *args):
+        return Recording(super().Split(*args))
+
+    def __getattribute__(self, name):
+        method = super().__getattribute__(name)
+        if name.startswith("_") or name in ["Split", "Free", "Get_rank", "Get_size", "Irecv"]:
+            return method
+        assert name in ["Isend", "Allreduce", "allgather"], name
+
+        def logged(payload, *args):
+            Recording.log.append((name, np.copy(payload) if name != "allgather" else payload, args))
+            return method(payload, *args)
+
+        return logged
+
+
+def traffic():
+    MPI.COMM_WORLD = Recording(COMM)
+    n, schedule = 2 * SIZE, graphs.ErdosRenyi(0.3)
+    ids = np.arange(len(y)) % n
+    mine, data = ids // 2 == RANK, X + 10
+
+    def record(model):
+        Recording.log.clear()
+        model.set_params(backend="mpi", tol=0).fit(data[mine], y[mine], node_ids=ids[mine])
+        return list(Recording.log)
+
+    model = Model(graph=schedule, max_iter=8)
+    log = record(model)
+    expected = []
+    for _, links in zip(range(model.n_rounds_), Topology(schedule, range(n), 0).rounds()):
+        sender, receiver = links.arcs()
+        expected += sorted(set(receiver[sender // 2 == RANK] // 2) - {RANK})
+    assert [args[0] for name, _, args in log if name == "Isend"] == expected
+    sent = b"".join(
+        payload.tobytes() if name != "allgather" else MPI.pickle.dumps(payload)
+        for name, payload, _ in log
+    )
+    assert not any(value.tobytes() in sent for value in data[mine].ravel())
+
+    # Between the observer's looks there is no collective, and a ring has two neighbours.
+    counts = []
+    for max_iter in [10, 50]:
+        model = Model(graph="ring", solver="diging", max_iter=max_iter, record_every=max_iter)
+        names = [name for name, *_ in record(model)]
+        assert names.count("Isend") == model.n_rounds_ * min(2, SIZE - 1)
+        counts.append(len(names) - names.count("Isend"))
+    assert counts[0] == counts[1]
+
+
+def bad_input():
+    def fails(message, ours=(), theirs=(), **fit):
+        """Give `theirs` and `fit` to the last rank only."""
+        model = Model(backend="mpi", **{**dict(ours), **dict(theirs if LAST else ())})
+        arguments = {"X": pd.DataFrame(X, columns=list("abcde")), "y": y, **(fit if LAST else {})}
+        with pytest.raises(ValueError, match=message):
+            model.fit(**arguments)
+        assert not hasattr(model, "n_features_in_")
+
+    last = f"rank {SIZE - 1}"
+    fails(f"{last}.*NaN", X=X * np.nan)
+    fails(f"{last}.*n_features=4", X=X[:, :4])
+    fails(f"{last}.*feature names=.*'v'", X=pd.DataFrame(X, columns=list("vwxyz")))
+    fails(f"{last}.*inconsistent numbers", y=y[1:])
+    fails(f"mixes strings and numbers.*{last}", y=y.astype(str))
+    fails(f"{last} has C=2,", theirs={"C": 2})
+    fails(f"{last}.*tol=-1", theirs={"tol": -1})
+    fails(f"{last} has random_state=1", theirs={"random_state": 1})
+    fails(f"{last} has graph=", {"graph": nx.path_graph(4)}, {"graph": nx.cycle_graph(4)})
+    fails(f"{last} has graph=", {"graph": graphs.ErdosRenyi()}, {"graph": graphs.ErdosRenyi(1)})
+    fails("rank 0 has no node_ids", node_ids=y)
+    fails("overflow", X=pd.DataFrame(X * 1e200, columns=list("abcde")))
+    fails("n_nodes=1 leaves", {"n_nodes": 1})
+    fails("max_rounds=1 is too small", {"max_rounds": 1})
+    fails("step_size=1000000000.0 is too large", {"step_size": 1e9})
+    fails(
+        "rank 1 has graph's",
+        {"n_nodes": 9, "graph": lambda n, t, rng: nx.gnp_random_graph(n, 0.5, seed=t + 999 * RANK)},
+    )
+    with pytest.raises(ValueError, match="node 0 on rank 0 and on rank 1"):
+        Model(backend="mpi").fit(X, y, node_ids=y)
+    # The ranks are still in step.
+    assert Model(backend="mpi").fit(X, y).converged_
+
+
+class Failing(DGD):
+    def step(self, state, problem):
+        if LAST and np.any(state.x):
+            if sys.argv[2] == "kill":
+                os.kill(os.getpid(), signal.SIGKILL)
+            raise RuntimeError("the sensor fell over")
+        return super().step(state, problem)
+
+
+def failure():
+    Model(backend="mpi", solver=Failing()).fit(X, y)
+
+
+def save():
+    model = Model(4, backend="mpi", max_rounds=60, warm_start=True).fit(
+        X[RANK::SIZE], y[RANK::SIZE]
+    )
+    assert not model.converged_
+    if RANK == 0:
+        joblib.dump(model, sys.argv[2])
+
+
+def resume():
+    model = joblib.load(sys.argv[2]).set_params(max_rounds=None)
+    reached = model.history_["objective"][-1]
+    model.fit(X[RANK::SIZE], y[RANK::SIZE])
+    assert_allclose(model.history_["objective"][0], reached)
+    assert_same_model(model, reference(X, y), atol=1e-4)
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]]()
+    print("done")

@@ -1,0 +1,143 @@
+"""Bad input names its cause, and leaves the estimator as it was."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import Model, small
+from numpy.testing import assert_array_equal
+from sklearn.exceptions import NotFittedError
+
+from sklearn_decentral import graphs
+from sklearn_decentral.partition import Dirichlet
+from sklearn_decentral.solvers import AccGT
+
+X, y = small()
+OUT_OF_RANGE = {
+    "n_nodes": [0, 2.5, "3"],
+    "C": [0, -1, np.nan, "1", None],
+    "l1_ratio": [-0.1, 1.5, None],
+    "fit_intercept": ["yes"],
+    "class_weight": ["balance", [1, 2]],
+    "warm_start": [None],
+    "solver": ["lbfgs", None],
+    "inner_iterations": [0, 1.5, True, "many"],
+    "inner_tol": [0, np.inf],
+    "consensus": ["chebychev"],
+    "graph": ["rign", 3, None],
+    "partition": ["random", 0.5],
+    "step_size": [0, np.inf, "big"],
+    "preconditioner": ["none", True],
+    "tol": [-1, np.nan],
+    "max_iter": [-1, 1e3],
+    "max_rounds": [0, 1.5],
+    "record_every": [0],
+    "backend": ["MPI"],
+    "n_jobs": [0, 1.5],
+    "random_state": [-1, "seed"],
+    "verbose": [-1],
+}
+
+
+def fails(model, message, X=X, y=y, **fit):
+    with pytest.raises(ValueError, match=message):
+        model.fit(X, y, **fit)
+    with pytest.raises(NotFittedError):
+        model.predict(X)
+
+
+def test_every_parameter_is_covered():
+    assert OUT_OF_RANGE.keys() == Model().get_params().keys()
+
+
+@pytest.mark.parametrize(("name", "value"), [(n, v) for n, vs in OUT_OF_RANGE.items() for v in vs])
+def test_out_of_range(name, value):
+    with pytest.raises(ValueError) as error:
+        Model(**{name: value}).fit(X, y)
+    assert f"{name}={value!r} is not valid: give" in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ({"solver": "digging"}, "did you mean 'diging'"),
+        ({"solver": AccGT(mu=-1)}, "mu=-1"),
+        ({"class_weight": {0: -1}}, r"class_weight\[0\]=-1"),
+        ({"class_weight": {"0": 2}}, r"\['0'\].*\[0, 1\]"),
+        ({"partition": Dirichlet(0)}, "alpha=0"),
+        ({"inner_tol": 1e-3, "inner_iterations": 2}, "only one of them"),
+        ({"inner_tol": 1e-40, "solver": "proj-gd"}, "inner_tol=1e-40 is below rounding error"),
+        ({"inner_tol": 1e-40, "graph": "ring"}, "inner_tol=1e-40 is below rounding error"),
+        ({"consensus": "chebyshev"}, "needs a static graph"),
+        ({"preconditioner": "full", "l1_ratio": 1}, "preconditioner='diagonal'"),
+        ({"l1_ratio": 1, "graph": graphs.OnePeerExponential()}, "No solver does all"),
+        ({"n_nodes": 10**12}, r"needs about [\d,.]+ GB"),
+        ({"n_nodes": 10**6, "graph": "complete"}, r"needs about [\d,.]+ GB"),
+        ({"graph": graphs.ErdosRenyi(p=2)}, "p=2"),
+        ({"graph": graphs.ErdosRenyi(period=0)}, "period=0"),
+        ({"graph": graphs.ErdosRenyi}, "not the class"),
+        ({"graph": graphs.RandomGeometric(speed=-1)}, "speed=-1"),
+        ({"graph": graphs.Unreliable("ring", node_failure=2)}, "node_failure=2"),
+        ({"graph": graphs.MixingMatrices([np.ones((3, 3))])}, "not doubly stochastic"),
+        ({"graph": graphs.MixingMatrices([np.eye(2), np.eye(3)])}, r"sizes \[2, 3\]"),
+        ({"graph": graphs.MixingMatrices([np.eye(2)[::-1]])}, "does not mix"),
+        ({"graph": []}, "one or more networkx graphs"),
+        ({"graph": [nx.path_graph(3), nx.path_graph(4)]}, r"differ in \[3\]"),
+        ({"graph": (nx.path_graph(n) for n in [3, 3])}, "can be read only once"),
+        ({"graph": nx.path_graph(3), "n_nodes": 4}, "n_nodes=4, but graph has 3 nodes"),
+        ({"graph": lambda n, t, rng: nx.path_graph(3)}, "returned 3 nodes.*n_nodes=10"),
+        ({"graph": lambda n, t, rng: None}, "returns a networkx graph"),
+        ({"graph": lambda n: nx.path_graph(n)}, r"f\(n_nodes, round, rng\)"),
+        ({"graph": nx.Graph(["ab", "cd"])}, r"2 disconnected parts, \['a', 'b'\], \['c', 'd'\]"),
+        ({"graph": nx.path_graph(3, nx.DiGraph)}, "never connects"),
+        ({"graph": graphs.ErdosRenyi(p=0)}, "never connects"),
+        ({"graph": graphs.Unreliable("ring", link_failure=1)}, "10 disconnected parts"),
+        ({"graph": graphs.RandomGeometric(radius=0.01, speed=0)}, "never connects"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_settings(setting, message):
+    fails(Model(**setting), message)
+
+
+def with_first(array, value, dtype=float):
+    array = np.array(array, dtype=dtype)
+    array.flat[0] = value
+    return array
+
+
+@pytest.mark.parametrize(
+    ("fit", "message"),
+    [
+        ({"X": with_first(X, np.nan)}, "X contains NaN"),
+        ({"X": with_first(X, np.inf)}, "X contains infinity"),
+        ({"X": X * 1e200}, "overflow"),
+        ({"y": with_first(y, np.nan)}, "y contains NaN"),
+        ({"y": with_first(y.astype(str), None, object)}, "y has missing values"),
+        ({"y": np.ones(len(y))}, "only one class, 1.0"),
+        ({"y": X[:, 0]}, "continuous"),
+        ({"sample_weight": y}, "only one class, 1, with any weight"),
+        ({"sample_weight": 0 * y}, "all weights zero"),
+        ({"sample_weight": y - 0.5}, "negative value -0.5"),
+        ({"sample_weight": with_first(y, np.nan)}, "sample_weight contains NaN"),
+        ({"sample_weight": y[1:]}, r"sample_weight has shape \(119,\)"),
+        ({"node_ids": y[1:]}, r"node_ids has shape \(119,\), and X has 120 rows"),
+        ({"node_ids": with_first(y, np.nan)}, r"missing value, nan, in rows \[0\]"),
+        ({"node_ids": [None, *y[1:]]}, "missing value, None"),
+        ({"node_ids": pd.Series([None, *y[1:]], dtype="string")}, "missing value"),
+        ({"node_ids": np.arange(len(y))}, "names 120 nodes, but n_nodes=10"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_arrays(fit, message):
+    fails(Model(10), message, **fit)
+
+
+def test_a_failed_refit_keeps_the_last_model_whole():
+    frame = pd.DataFrame(X, columns=list("abcde"))
+    model = Model().fit(frame, y)
+    expected = model.predict_proba(frame)
+    with pytest.raises(ValueError, match="step_size"):
+        model.set_params(step_size=1e9).fit(X[:, :2], y + 5)
+    assert_array_equal(model.predict_proba(frame), expected)
+    assert not hasattr(model.set_params(step_size="auto").fit(X, y), "feature_names_in_")

@@ -1,0 +1,115 @@
+"""`compare_with_centralized` and `ConvergenceDisplay`."""
+
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from helpers import Model, load, objective, reference, small
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler, scale
+
+from sklearn_decentral import compare_with_centralized
+from sklearn_decentral.plotting import ConvergenceDisplay
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    "setting", [{"C": 0.3}, {"C": 0.3, "l1_ratio": 0.5}, {"C": np.inf}], ids=str
+)
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_measures_an_unfinished_fit_in_a_pipeline(n_classes, setting):
+    X, y = small(n_classes)
+    weight = np.linspace(0.5, 2, len(y))
+    model = Model(tol=0, max_iter=1, class_weight={0: 3}, **setting)
+    pipeline = make_pipeline(StandardScaler(), model)
+    pipeline.fit(X, y, decentralizedlogisticregression__sample_weight=weight)
+    result = compare_with_centralized(pipeline, X, y, weight)
+
+    X, weight = scale(X), weight * np.where(y == 0, 3, 1)
+    best = reference(X, y, weight, **setting)
+    f, f_best = (
+        objective(m.coef_, m.intercept_, X, y, weight=weight, **setting) for m in [model, best]
+    )
+    assert_allclose([result.optimum, result.objective_gap], [f_best, f / f_best - 1], rtol=1e-6)
+    assert_allclose(result.coef_distance, np.linalg.norm(model.coef_ - best.coef_), rtol=1e-4)
+    assert result.agreement == np.mean(model.predict(X) == best.predict(X))
+    assert f"{result.objective_gap:.1e}" in str(result).splitlines()[0]
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("spread", [1, 1e8])
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_the_reference_is_right_on_unix_time(n_classes, spread, container):
+    X, y = small(n_classes)
+    tame = X * [min(spread, 1e4), 1, 1, 1, 1]
+    best = reference(tame, y)
+    timed = container(X * [spread, 1, 1, 1, 1] + [1.7e9, 0, 0, 0, 0])
+    result = compare_with_centralized(Model().fit(timed, y), timed, y)
+    assert_allclose(result.optimum, objective(best.coef_, best.intercept_, tame, y), rtol=1e-6)
+
+
+def test_the_gap_is_absolute_on_separable_data():
+    X, y = load("wine")
+    assert abs(compare_with_centralized(Model(C=np.inf).fit(X, y), X, y).objective_gap) < 1e-6
+
+
+def test_wrong_models_and_data_are_refused():
+    X, y = small()
+    with pytest.raises(NotFittedError):
+        compare_with_centralized(Model(), X, y)
+    with pytest.raises(ValueError, match="model=.*a fitted Decentralized"):
+        compare_with_centralized(reference(X, y), X, y)
+    with pytest.raises(ValueError, match=r"classes \[1, 2\]"):
+        compare_with_centralized(Model().fit(X, y), X, y + 1)
+
+
+def test_curves_show_the_gap_and_differ_by_more_than_colour():
+    models = {f"k={k}": Model(inner_iterations=k).fit(*small()) for k in range(1, 7)}
+    display = ConvergenceDisplay.from_estimators(models, x="bytes", optimum=0.1)
+    assert display.ax_.get_yscale() == "log"
+    assert display.figure_ is display.ax_.figure
+    assert [text.get_text() for text in display.ax_.get_legend().get_texts()] == list(models)
+    assert len({(line.get_linestyle(), line.get_marker()) for line in display.lines_}) == 6
+    for line, model in zip(display.lines_, models.values()):
+        assert_array_equal(line.get_xdata(), model.history_["bytes"])
+        assert_allclose(line.get_ydata(), model.history_["objective"] / 0.1 - 1)
+
+
+def test_one_model_on_given_axes():
+    pipeline, ax = make_pipeline(StandardScaler(), Model()).fit(*small()), plt.subplots()[1]
+    display = ConvergenceDisplay.from_estimators(pipeline, y="disagreement", ax=ax, ls=":")
+    assert display.plot(ax) is display
+    assert [line.get_linestyle() for line in ax.lines] == [":", "--"]
+    with pytest.raises(ValueError, match="did you mean 'rounds'"):
+        ConvergenceDisplay.from_estimators(pipeline, x="round")
+
+
+def test_the_package_runs_without_its_extras():
+    script = """
+import sys
+sys.modules["matplotlib"] = sys.modules["mpi4py"] = None
+from sklearn_decentral import DecentralizedLogisticRegression, plotting
+data = [[0], [1], [2]], [0, 1, 0]
+model = DecentralizedLogisticRegression().fit(*data)
+for call in [
+    lambda: plotting.ConvergenceDisplay.from_estimators(model),
+    lambda: model.set_params(backend="mpi").fit(*data),
+]:
+    try:
+        call()
+    except ImportError as error:
+        print(error)
+"""
+    output = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert "`plot` extra" in output
+    assert "`mpi` extra" in output

@@ -1,0 +1,42 @@
+"""Stored models are small, and those of every release still open."""
+
+import pickle
+
+import joblib
+import pytest
+from helpers import ROOT, Model, assert_same_model, load, small
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+from sklearn.datasets import load_iris
+
+STORED = ROOT / "tests" / "stored"
+
+
+@pytest.mark.parametrize("release", ["0.1.0"])
+def test_a_released_model_opens_whole(release):
+    stored = pickle.loads((STORED / f"{release}.pickle").read_bytes())
+    model, iris = stored["model"], load_iris()
+    assert_allclose(model.predict_proba(iris.data), stored["probabilities"], rtol=1e-12)
+    labels = iris.target_names[iris.target]
+    fresh = clone(model).fit(iris.data, labels)
+    assert vars(model).keys() == vars(fresh).keys()
+    assert_same_model(model, fresh, atol=1e-3)
+    assert model.set_params(warm_start=True).fit(iris.data, labels).n_iter_ < fresh.n_iter_
+
+
+def test_a_pickle_holds_no_rows():
+    def dump(n_rows):
+        X, y = small(n_rows=n_rows)
+        data = pickle.dumps(Model(tol=0, max_iter=5).fit(X, y, node_ids=y))
+        assert not any(value.tobytes() in data for value in X[:50].ravel())
+        return len(data)
+
+    assert abs(dump(10_000) - dump(100)) < 50
+
+
+def test_joblib(tmp_path):
+    X, y = load("iris")
+    model = Model(warm_start=True, tol=0, max_iter=3).fit(X, y)
+    joblib.dump(model, tmp_path / "model")
+    mapped = joblib.load(tmp_path / "model", mmap_mode="r")
+    assert_allclose(mapped.fit(X, y).node_coef_, model.fit(X, y).node_coef_)
