@@ -20,7 +20,7 @@ class Sites(NamedTuple):
     """The distinct `node_ids`, and each row's position among them."""
 
     labels: list[Hashable]
-    index: Array
+    position: Array
 
 
 def feature_checks(X: Any) -> dict[str, Any]:
@@ -34,7 +34,6 @@ def read_arrays(
     estimator: Any, X: Any, y: Any, sample_weight: Any, allow_empty: bool
 ) -> tuple[Any, Array, Array]:
     """Check X, y and the weights, and set the estimator's feature attributes."""
-    least = 0 if allow_empty else 1
     if allow_empty and y is not None and np.shape(y)[:1] == np.shape(X)[:1] == (0,):
         # scikit-learn refuses an empty y, and an empty frame's columns may have any type.
         validate_data(estimator, X, skip_check_array=True)
@@ -43,7 +42,7 @@ def read_arrays(
         return np.empty(np.shape(X)), np.empty(0), np.empty(0)
     if y is not None and any(map(_is_missing, _objects(y))):
         raise ValueError("y has missing values (None or NaN). Drop those rows, or label them.")
-    X, y = validate_data(estimator, X, y, ensure_min_samples=least, **feature_checks(X))
+    X, y = validate_data(estimator, X, y, **feature_checks(X))
     check_classification_targets(y)
     return X, y, read_weights(sample_weight, len(y))
 
@@ -51,7 +50,7 @@ def read_arrays(
 def _objects(values: Any) -> set[Any]:
     """Return the distinct values of an array of Python objects, which NumPy cannot test."""
     array = np.asarray(values)
-    return set(array.ravel().tolist()) if array.dtype == object else set()
+    return set(array.ravel().tolist()) if array.dtype == object and array.ndim else set()
 
 
 def _is_missing(value: Any) -> bool:
@@ -141,7 +140,9 @@ def weigh_rows(
         raise ValueError(
             f"y has only one class, {classes.tolist()[0]!r}. Give rows of at least 2 classes."
         )
-    factors = class_factors(class_weight, classes, totals)
+    if not np.isfinite(sum(totals.tolist())):
+        raise ValueError("sample_weight sums to more than float64 holds. Scale it down.")
+    factors = _class_factors(class_weight, classes, totals)
     weighted = classes[totals * factors > 0].tolist()
     if len(weighted) < 2:
         left = (
@@ -155,7 +156,7 @@ def weigh_rows(
     return Rows(X, label, weight * factors[label], len(classes), float(totals @ factors)), classes
 
 
-def class_factors(class_weight: Any, classes: Array, totals: Array) -> Array:
+def _class_factors(class_weight: Any, classes: Array, totals: Array) -> Array:
     """Return each class's weight, given its total sample weight."""
     if class_weight is None:
         return np.ones(len(classes))

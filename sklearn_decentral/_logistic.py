@@ -45,8 +45,9 @@ class DecentralizedLogisticRegression(ClassifierMixin, BaseEstimator):
         "nids", "dgd", "push-diging", or a :class:`~sklearn_decentral.solvers.Solver`.
         "auto" is "tracked-proj-gd", or "push-diging" on a directed graph.
     inner_iterations : int or "auto", default="auto"
-        Gossip rounds in a projection: the k of Proj-GD-k. "auto" shrinks the disagreement
-        a few times n-fold for the default solver, and puts the error floor under `tol` for the paper's two.
+        Gossip rounds in a projection: the k of Proj-GD-k. For the default solver, "auto"
+        shrinks the disagreement a few times n-fold. For the paper's two, it puts their error
+        floor under `tol`.
     inner_tol : float, default=None
         The paper's ε₁: gossip until ``‖X − Proj X‖² ≤ inner_tol``, instead of a fixed count.
         The test needs a view of all nodes, which no node has.
@@ -221,8 +222,8 @@ class DecentralizedLogisticRegression(ClassifierMixin, BaseEstimator):
         """
         draft = copy.copy(self)
         warning = fit(draft, X, y, sample_weight, node_ids)
-        vars(self).pop("feature_names_in_", None)
-        vars(self).update(vars(draft))
+        self.__dict__.pop("feature_names_in_", None)
+        self.__dict__.update(draft.__dict__)
         if warning:
             warnings.warn(warning, ConvergenceWarning, stacklevel=2)
         return self

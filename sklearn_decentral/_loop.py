@@ -117,7 +117,7 @@ def run(
 def _set_up(plan: Plan, network: Network, task: Task, x: Array) -> tuple[Problem, State]:
     problem = plan.pose(task, network)
     state = plan.solver.init(x, problem)
-    if np.shape(getattr(state, "x", None)) != x.shape:
+    if np.shape(getattr(state, "x", ())) != x.shape:
         raise SharedError(
             f"solver={plan.choice!r} returned a state with no `x` of shape {x.shape} from init. "
             "Return State(x=x, ...)."

@@ -81,9 +81,9 @@ class Roster:
         if len(label) == 0:
             return Placement(host, owned, np.empty(0, dtype=np.intp))
         if self._sites is not None:
-            row = {nodes[i]: j for j, i in enumerate(owned)}
+            row = {nodes[i]: j for j, i in enumerate(owned.tolist())}
             rows = np.array([row[site] for site in self._sites.labels])
-            return Placement(host, owned, rows[self._sites.index])
+            return Placement(host, owned, rows[self._sites.position])
         rng = np.random.default_rng([seed, PARTITION_STREAM, world.rank])
         node = np.asarray(partition.assign(label.copy(), len(owned), rng))
         in_range = node.dtype.kind in "iu" and ((node >= 0) & (node < len(owned))).all()

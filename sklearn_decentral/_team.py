@@ -1,9 +1,9 @@
 """The threads of a fit: joblib workers that start once, and a single-threaded BLAS."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import cache
+from functools import cache, partial
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
@@ -41,7 +41,7 @@ class Team:
                 finished.put(error)
 
         for i in range(len(arguments)):
-            self._jobs.put(lambda i=i: job(i))  # type: ignore[misc]
+            self._jobs.put(partial(job, i))
         while (next_job := self._next_job()) is not None:
             next_job()
         for _ in arguments:
@@ -73,7 +73,7 @@ class Team:
 
     @contextmanager
     def _helpers(self) -> Iterator[None]:
-        served = ()
+        served: Iterable[threading.Thread] = ()
         try:
             served = Parallel(self.size, backend="threading", batch_size=1, return_as="generator")(
                 delayed(self._serve)() for _ in range(self.size - 1)

@@ -139,9 +139,9 @@ class ConvergenceDisplay:
 
         self.ax_ = plt.subplots(layout="constrained")[1] if ax is None else ax
         self.figure_ = self.ax_.figure
-        self.lines_ = []
+        self.lines_: list[Any] = []
         for i, (label, history) in enumerate(self.histories.items(), start=len(self.ax_.lines)):
-            style = {
+            style: dict[str, Any] = {
                 "label": label,
                 "linestyle": _DASHES[i % len(_DASHES)],
                 "marker": _MARKERS[i % len(_MARKERS)],

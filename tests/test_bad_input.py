@@ -61,6 +61,7 @@ def test_out_of_range(name, value):
     ("setting", "message"),
     [
         ({"solver": "digging"}, "did you mean 'diging'"),
+        ({"C": 1e-320}, "C=1e-320.*overflows"),
         ({"solver": AccGT(mu=-1)}, "mu=-1"),
         ({"class_weight": {0: -1}}, r"class_weight\[0\]=-1"),
         ({"class_weight": {"0": 2}}, r"\['0'\].*\[0, 1\]"),
@@ -117,6 +118,7 @@ def with_first(array, value, dtype=float):
         ({"y": np.ones(len(y))}, "only one class, 1.0"),
         ({"y": X[:, 0]}, "continuous"),
         ({"sample_weight": y}, "only one class, 1, with any weight"),
+        ({"sample_weight": y * 1e308}, "Scale it down"),
         ({"sample_weight": 0 * y}, "all weights zero"),
         ({"sample_weight": y - 0.5}, "negative value -0.5"),
         ({"sample_weight": with_first(y, np.nan)}, "sample_weight contains NaN"),

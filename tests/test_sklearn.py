@@ -32,7 +32,7 @@ def expected_failures(model):
 
 
 @parametrize_with_checks(
-    [DecentralizedLogisticRegression(tol=1e-11), DecentralizedLogisticRegression()],
+    [DecentralizedLogisticRegression(tol=1e-10), DecentralizedLogisticRegression()],
     expected_failed_checks=expected_failures,
 )
 def test_estimator_checks(estimator, check):

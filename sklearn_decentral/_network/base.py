@@ -131,6 +131,9 @@ class Network(ABC):
         x = np.where(np.isnan(x), np.inf, x + 0.0)
         for links in rounds:
             rows, source, receiver = self._received(links, x)
+            if (rows == x[0]).all() and (x == x[0]).all():
+                # Most rounds come after the news has arrived, and change nothing.
+                continue
             x = x.copy()
             for j in np.unique(receiver):
                 np.maximum(x[j], rows[source[receiver == j]].max(axis=0), out=x[j])

@@ -50,9 +50,7 @@ class Multinomial:
         scores -= scores.max(axis=1, keepdims=True)
         np.exp(scores, out=scores)
         scores /= scores.sum(axis=1, keepdims=True)
-        # Minus the other classes' sum is p − 1, without the cancellation.
-        scores *= ~self._is_label
-        scores -= self._is_label * scores.sum(axis=1, keepdims=True)
+        scores -= self._is_label
         return scores
 
     def slopes(self, scores: Array) -> Array:

@@ -89,7 +89,7 @@ class SparseShard:
             data, columns = np.insert(data, starts[1:], 1), np.insert(columns, starts[1:], d - 1)
             starts += np.arange(len(starts), dtype=index)
         entries = np.diff(starts[np.concatenate([[0], sizes.cumsum()])])
-        blocked = np.repeat(np.arange(len(nodes), dtype=index) * index(d), entries)
+        blocked = np.repeat(np.arange(0, len(nodes) * d, d, dtype=index), entries)
         blocked += columns
         # The matrices share `data`. Building a transpose is slow enough to do only once.
         self._A = sparse.csr_array((data, columns, starts), shape=(len(rows), d))

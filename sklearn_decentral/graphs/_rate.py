@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import islice
+from itertools import compress, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -40,10 +40,11 @@ def check_connects(rounds: Iterator[Links], nodes: Nodes, patience: int, graph: 
         found, merged = csgraph.connected_components(union, connection="strong")
         part = merged[part]
         between = np.unique(arcs[:, part[arcs[0]] != part[arcs[1]]], axis=1)
-        seen, idle, n_parts = seen + batch, idle + batch if found == n_parts else 0, found
+        idle = idle + batch if found == n_parts else 0
+        seen, n_parts = seen + batch, found
     if n_parts > 1:
         firsts = np.sort(np.unique(part, return_index=True)[1])[:4]
-        parts = [preview([nodes[i] for i in np.flatnonzero(part == part[j])]) for j in firsts]
+        parts = [preview(list(compress(nodes, part == part[j]))) for j in firsts]
         raise ValueError(
             f"graph={graph} never connects: it leaves {n_parts} disconnected parts, "
             f"{', '.join(parts)}{', ...' if n_parts > 4 else ''}. Add links, or let fewer fail, "

@@ -1,11 +1,12 @@
 """A schedule bound to its nodes and its seed: the network of one run."""
 
 import itertools
-import math
+import textwrap
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
+import networkx as nx
 import numpy as np
 
 from .._checks import check_integer, draw_seed
@@ -39,7 +40,7 @@ class Topology:
         self.nodes = nodes
         self.n_nodes = len(nodes)
         self.seed = seed
-        self.name = " ".join(repr(graph).split())[:100]
+        self._graph = graph
         # A static graph is drawn once, and must be the run's own.
         self.first = next(self._draw(_RUN if self.traits.static else _PROBE))
         one_way = self.first.directed and self.first.weight is None
@@ -55,6 +56,12 @@ class Topology:
         if size is None:
             raise ValueError(f"{name}=None, and graph={graph!r} takes any size. Give {name}.")
         return cls(graph, traits.nodes or range(size), draw_seed(random_state))
+
+    @property
+    def name(self) -> str:
+        """The `graph` argument, for messages."""
+        text = f"<{self._graph}>" if isinstance(self._graph, nx.Graph) else repr(self._graph)
+        return textwrap.shorten(text, 120, placeholder=" ...")
 
     def _draw(self, stream: int) -> Iterator[Links]:
         return self.schedule.rounds(self.nodes, np.random.default_rng([self.seed, stream]))
@@ -75,9 +82,10 @@ class Topology:
     def _patience(self) -> int:
         if self.traits.static:
             return 1
-        # A network with few links a round needs many rounds to reach its last node.
-        per_node = self.first.n_arcs / self.n_nodes
-        return max(500, 2 * self.traits.span, math.ceil(50 / per_node) if per_node else 0)
+        # Few links a round are slow to reach the last node. Many are slow to draw.
+        arcs = self.first.n_arcs
+        wait = min(max(300_000 // (arcs + 1), 100), 500)
+        return max(wait, 2 * self.traits.span, 50 * self.n_nodes // arcs if arcs else 0)
 
     def mixing(self, push: bool) -> Mixing:
         """Check that the network connects, and estimate its rate on a stream of its own."""
