@@ -6,6 +6,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 from decent_array import Array
+from decent_array.interoperability import set_backend
 from decent_bench.agents import Agent
 from decent_bench.algorithms.p2p import EXTRA, SimpleGT
 from decent_bench.costs import LogisticRegressionCost
@@ -18,6 +19,7 @@ def iteration_times(X: Any, y: Any, count: int = 20) -> dict[str, float]:
     The peer gets the lighter job: one fixed graph, no penalty and no history. Its nearest
     method to DIGing is `SimpleGT`, which sends one vector a round instead of two.
     """
+    set_backend("numpy")
     rows = [(Array(x), Array(np.array([float(t > 0)]))) for x, t in zip(X.toarray(), y)]
     graph = nx.erdos_renyi_graph(100, 0.1, seed=0)
     times = {}

@@ -1,5 +1,6 @@
 """Independent references, and the data that tests share."""
 
+import re
 import warnings
 from functools import cache
 from pathlib import Path
@@ -22,6 +23,11 @@ SOLVERS = [*PROJECTED, "diging", "extra", "acc-dngd", "acc-gt", "nids", "dgd", "
 
 def Model(*args, **parameters):
     return DecentralizedLogisticRegression(*args, **{"random_state": 0, **parameters})
+
+
+def samples(page):
+    """Return the Python samples of a page of the docs."""
+    return re.findall(r"^```python\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.M | re.S)
 
 
 def data_file(name):

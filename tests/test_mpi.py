@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, samples
 
 SEARCH_PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
 MPIEXEC = importlib.util.find_spec("mpi4py") and shutil.which("mpiexec", path=SEARCH_PATH)
@@ -81,3 +81,10 @@ print(joblib.load("model").predict_proba([[0] * 5]).shape)
 def test_the_example():
     status, output = launch(4, ROOT / "examples" / "mpi_shards.py")
     assert (status, output.count("converged: True")) == (0, 1), output
+
+
+def test_the_samples_in_the_docs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    script = "\n".join([*samples("docs/mpi.md"), "assert model.converged_"])
+    status, output = launch(2, "-m", "mpi4py", "-c", script)
+    assert status == 0, output

@@ -1,0 +1,52 @@
+"""Train 20 nodes on breast cancer data, and see what a budget of rounds buys."""
+
+from pathlib import Path
+
+from sklearn.base import clone
+from sklearn.datasets import load_breast_cancer
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV, train_test_split
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import StandardScaler
+
+from sklearn_decentral import DecentralizedLogisticRegression, compare_with_centralized
+from sklearn_decentral.plotting import ConvergenceDisplay
+
+BUDGET = 250
+K = "model__inner_iterations"
+
+X, y = load_breast_cancer(return_X_y=True)
+X, X_test, y, y_test = train_test_split(X, y, stratify=y, random_state=0)
+
+# Sorting by label leaves nearly every node with one class, so none can learn alone.
+model = DecentralizedLogisticRegression(n_nodes=20, partition="sorted", random_state=0)
+default = Pipeline([("scale", StandardScaler()), ("model", model)]).fit(X, y)
+
+limited = clone(default).set_params(model__max_rounds=BUDGET)
+search = GridSearchCV(limited, {K: [1, 2, 4, 20]}, scoring="neg_log_loss").fit(X, y)
+
+central = clone(default).set_params(model=LogisticRegression()).fit(X, y)
+print(f"{'':<32}{'accuracy':>9}{'gap':>9}{'rounds':>8}")
+print(f"{'LogisticRegression':<32}{central.score(X_test, y_test):>9.3f}{'-':>9}{'-':>8}")
+
+fits = {"defaults": default}
+for parameters in search.cv_results_["params"]:
+    chosen = " (chosen)" if parameters == search.best_params_ else ""
+    fits[f"inner_iterations={parameters[K]}{chosen}"] = (
+        clone(limited).set_params(**parameters).fit(X, y)
+    )
+for name, fit in fits.items():
+    comparison = compare_with_centralized(fit, X, y)
+    print(
+        f"{name:<32}{fit.score(X_test, y_test):>9.3f}"
+        f"{comparison.objective_gap:>9.0e}{fit[-1].n_rounds_:>8}"
+    )
+print(
+    f"\nThe search had {BUDGET} rounds a fit. The gap is the objective's excess over the optimum."
+)
+
+display = ConvergenceDisplay.from_estimators(fits, optimum=comparison.optimum)
+display.ax_.set_title("Breast cancer on 20 nodes; curves start after the set-up")
+picture = Path("quickstart.png").resolve()
+display.figure_.savefig(picture)
+print(f"Saved the convergence curves to {picture}")

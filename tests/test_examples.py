@@ -1,0 +1,100 @@
+"""Every example and every code sample runs. The MPI ones are in test_mpi.py."""
+
+import bz2
+import doctest
+import importlib
+import pkgutil
+import re
+import runpy
+import sys
+
+import matplotlib.pyplot as plt
+import pytest
+from helpers import ROOT, Model, data_file, gap, load, samples, small
+from sklearn.datasets import dump_svmlight_file
+from sklearn.model_selection import GridSearchCV
+
+import sklearn_decentral
+
+PICTURES = ["quickstart", "search_under_budget", "moving_swarm"]
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+        return capsys.readouterr().out
+
+    yield run
+    plt.close("all")
+
+
+def test_no_example_is_left_out():
+    others = {"own_sites", "fit_libsvm", "paper_figures", "mpi_shards"}
+    assert {path.stem for path in (ROOT / "examples").glob("*.py")} == {*PICTURES, *others}
+
+
+@pytest.mark.parametrize("name", PICTURES)
+def test_examples_save_their_picture_and_say_where(name, run, tmp_path):
+    picture = tmp_path.resolve() / f"{name}.png"
+    assert str(picture) in run(name)
+    assert plt.imread(picture).std() > 0
+
+
+def test_own_sites(run):
+    assert run("own_sites").count("scores 0.994") == 4
+
+
+def test_fit_libsvm(run):
+    X, y = small()
+    dump_svmlight_file(X, y, "train")
+    # The test file lacks the last feature.
+    dump_svmlight_file(X[:, :-1], y, "test")
+    ours, theirs = re.findall(r"test accuracy.* (\S+)", run("fit_libsvm", "train", "test"))
+    assert ours == theirs
+    assert "training accuracy" in run("fit_libsvm", "train")
+    with pytest.raises(SystemExit, match="2"):
+        run("fit_libsvm", "missing")
+
+
+def test_fit_libsvm_on_a9a(run):
+    assert run("fit_libsvm", data_file("a9a"), data_file("a9a.t")).count("0.8498") == 2
+
+
+def test_paper_figures(run, tmp_path):
+    for seed, name in enumerate(["a9a", "w8a", "ijcnn1.val"]):
+        with bz2.open(f"{name}.bz2", "wb") as file:
+            dump_svmlight_file(*small(n_rows=200, seed=seed), file)
+    assert "| default | Default (no tuning) |" in run("paper_figures", ".", "--rounds", 70)
+    assert len(list(tmp_path.glob("figures/*.png"))) == 5
+
+
+PAGES = [p.relative_to(ROOT).as_posix() for p in [ROOT / "README.md", *ROOT.glob("docs/*.md")]]
+
+
+@pytest.mark.parametrize("page", sorted(p for p in PAGES if samples(p) and p != "docs/mpi.md"))
+def test_the_samples_of_a_page_run(page, run):
+    names = {"__name__": "__main__"}
+    exec("\n".join(samples(page)), names)
+    assert names["model"].converged_
+
+
+def test_the_solver_in_the_docs():
+    text, names = samples("docs/architecture.md")[0], {"__name__": "__main__"}
+    assert len(text.splitlines()) < 30
+    exec(text, names)
+    grid = {"solver__momentum": [0.3, 0.5]}
+    model = Model(solver=names["HeavyBall"](), tol=1e-5)
+    search = GridSearchCV(model, grid, cv=2, n_jobs=2, error_score="raise").fit(*load("iris"))
+    assert gap(search.best_estimator_, "iris") <= 1e-6
+
+
+def test_docstring_examples():
+    modules = pkgutil.walk_packages(sklearn_decentral.__path__, "sklearn_decentral.")
+    # Importing the MPI backend would start MPI.
+    names = [module.name for module in modules if not module.name.endswith(".mpi")]
+    results = [doctest.testmod(importlib.import_module(name)) for name in names]
+    assert sum(result.failed for result in results) == 0 < sum(r.attempted for r in results)
