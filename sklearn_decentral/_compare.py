@@ -132,13 +132,15 @@ def _fit_reference(
 ) -> LogisticRegression:
     l1 = ours.l1_ratio > 0 and np.isfinite(ours.C)
     reference = LogisticRegression(
-        C=ours.C,
         fit_intercept=ours.fit_intercept,
         class_weight=ours.class_weight,
         solver="newton-cholesky" if ours.coef_.size <= _CHOLESKY_LIMIT else "newton-cg",
         tol=1e-12,
         max_iter=1000,
     )
+    # scikit-learn 1.10 replaces C by its inverse.
+    has_alpha = "alpha" in reference.get_params()
+    reference.set_params(**({"alpha": 1 / ours.C} if has_alpha else {"C": ours.C}))
     if l1:
         reference.set_params(
             solver="saga", l1_ratio=ours.l1_ratio, tol=1e-9, max_iter=50_000, random_state=0

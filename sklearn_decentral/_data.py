@@ -84,6 +84,7 @@ def read_sites(node_ids: Any, n_rows: int) -> Sites | None:
     """Return the distinct `node_ids`, which pair with the rows by position."""
     if node_ids is None:
         return None
+    ids: Array
     if isinstance(node_ids, list | tuple):
         # NumPy would split tuples into columns, and turn mixed labels into strings.
         ids = np.fromiter(node_ids, dtype=object, count=len(node_ids))

@@ -97,13 +97,13 @@ class DecentralizedLogisticRegression(ClassifierMixin, BaseEstimator):
         Iterations run.
     n_features_in_ : int
         Number of features.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The names of the features, if `X` had any.
     nodes_ : ndarray of shape (n_nodes,)
         The node labels: in a networkx graph's own order, else sorted, with relays last.
-    node_coef_ : ndarray of shape (n_nodes, *coef_.shape)
+    node_coef_ : ndarray of shape (n_nodes, 1 or n_classes, n_features)
         Each node's own coefficients.
-    node_intercept_ : ndarray of shape (n_nodes, *intercept_.shape)
+    node_intercept_ : ndarray of shape (n_nodes, 1 or n_classes)
         Each node's own intercepts.
     solver_ : str or Solver
         The method used.

@@ -71,7 +71,8 @@ def objective(coef, intercept, X, y, C=1.0, l1_ratio=0.0, weight=None):
     return (weight @ (logsumexp(scores, axis=1) - own) + penalty / C) / weight.sum()
 
 
-def reference(X, y, sample_weight=None, **parameters):
+def reference(X, y, sample_weight=None, C=1.0, **parameters):
+    parameters |= {"alpha": 1 / C} if "alpha" in LogisticRegression().get_params() else {"C": C}
     model = LogisticRegression(solver="newton-cholesky", tol=1e-12, max_iter=500, **parameters)
     if parameters.get("l1_ratio"):
         model.set_params(solver="saga", max_iter=100_000, tol=1e-10, random_state=0)

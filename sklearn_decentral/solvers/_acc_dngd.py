@@ -3,11 +3,11 @@
 import math
 
 from .._typing import Array
-from ._base import State, StronglyConvexSolver
+from ._base import AcceleratedTracker, State
 from ._problem import Problem
 
 
-class AccDNGD(StronglyConvexSolver):
+class AccDNGD(AcceleratedTracker):
     """Accelerated distributed Nesterov descent (Qu and Li): ``"acc-dngd"``.
 
     With α = √(μγ): X⁺ = WY − γS, V⁺ = (1 − α)WV + αWY − (γ/α)S, Y⁺ = (X⁺ + αV⁺)/(1 + α) and
@@ -19,10 +19,6 @@ class AccDNGD(StronglyConvexSolver):
         The strong convexity μ of the mean of the local functions, in the preconditioned
         variables. None estimates it from the penalty.
     """
-
-    def auto_step(self, problem: Problem) -> float:
-        # Momentum amplifies the tracker's error by the time that the graph takes to mix.
-        return super().auto_step(problem) * min(1 / 2, 4 * (1 - problem.mixing_rate))
 
     def init(self, x: Array, problem: Problem) -> State:
         g = problem.gradient(x)

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from .._typing import Array
-from ._base import State, StronglyConvexSolver
+from ._base import AcceleratedTracker, State
 from ._problem import Problem
 
 
-class AccGT(StronglyConvexSolver):
+class AccGT(AcceleratedTracker):
     """Accelerated gradient tracking for changing graphs (Li and Lin): ``"acc-gt"``.
 
     With θ = √(μγ)/2 and c = μγ/θ: Y = θZ + (1 − θ)X, S = WS⁻ + G(Y) − G(Y⁻),
@@ -21,10 +21,6 @@ class AccGT(StronglyConvexSolver):
         The strong convexity μ of the mean of the local functions, in the preconditioned
         variables. None estimates it from the penalty.
     """
-
-    def auto_step(self, problem: Problem) -> float:
-        # Momentum amplifies the tracker's error by the time that the graph takes to mix.
-        return super().auto_step(problem) * min(1 / 2, 4 * (1 - problem.mixing_rate))
 
     def init(self, x: Array, problem: Problem) -> State:
         theta = math.sqrt(min(self._mu(problem) * problem.step_size, 1)) / 2

@@ -119,3 +119,11 @@ class StronglyConvexSolver(Solver):
     def _mu(self, problem: Problem) -> float:
         check_number("mu", self.mu, "(0, inf)", also=[None])
         return problem.strong_convexity if self.mu is None else self.mu
+
+
+class AcceleratedTracker(StronglyConvexSolver):
+    """A method that adds momentum to gradient tracking."""
+
+    def auto_step(self, problem: Problem) -> float:
+        # Momentum amplifies the tracker's error by the time that the graph takes to mix.
+        return super().auto_step(problem) * min(1 / 2, 4 * (1 - problem.mixing_rate))
