@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.special import log_softmax
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 from sklearn.utils.validation import validate_data
 
@@ -112,9 +113,21 @@ def compare_with_centralized(model: Any, X: Any, y: Any, sample_weight: Any = No
     candidates = [_fit_reference(ours, X, y, weight, *change) for change in _changes(ours, X)]
     reference = min(candidates, key=lambda fitted: evaluate(fitted)[0])
     (value, predicted), (optimum, expected) = evaluate(ours), evaluate(reference)
-    separable = np.isinf(ours.C) and (expected == rows.label)[rows.weight > 0].all()
+    counted = rows.weight > 0
+    if np.isinf(ours.C) and any((p == rows.label)[counted].all() for p in (predicted, expected)):
+        # Either model, scaled up, takes the loss as near to 0 as one likes.
+        optimum = 0.0
+    gap = (value - optimum) / (optimum or 1)
+    if gap < -1e-6:
+        warnings.warn(
+            f"LogisticRegression stopped short: its objective is {optimum:.6g}, and model's is "
+            f"{value:.6g}. The gap says only that model is the better one. Scaled features or a "
+            "smaller C give a usable reference.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
     return Comparison(
-        objective_gap=(value - optimum) / (1 if separable else optimum),
+        objective_gap=gap,
         coef_distance=float(np.linalg.norm(ours.coef_ - reference.coef_)),
         agreement=float(np.mean(predicted == expected)),
         optimum=optimum,

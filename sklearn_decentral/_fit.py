@@ -64,9 +64,9 @@ def fit(model: "Estimator", X: Any, y: Any, sample_weight: Any, node_ids: Any) -
         topology = Topology(model.graph, nodes, seed)
         plan = Plan(settings, topology, l1_ratio)
         start = resume(before, model, nodes, classes)[placement.owned] if warm else None
-        topology.mixing(plan.solver.directed)
+        rate = topology.mixing(plan.solver.directed).rate
     # A function that ignores its `rng` gives each rank another network, and they would hang.
-    world.check_same(lambda: {"graph's first rounds": _first_rounds(topology)})
+    world.check_same(lambda: {"graph's sample": _sample(topology, rate)})
 
     def train(world: World) -> Outcome:
         network = _open_network(model.backend, topology, world, placement, plan)
@@ -130,8 +130,9 @@ def _open_network(
     return MpiNetwork(topology, world, placement.host, plan.solver.directed, plan.chebyshev)
 
 
-def _first_rounds(topology: Topology) -> str:
-    return fingerprint([np.array(links.arcs()) for links in islice(topology.rounds(), 8)])
+def _sample(topology: Topology, rate: float) -> str:
+    first = [np.array(links.arcs()) for links in islice(topology.rounds(), 8)]
+    return fingerprint([f"{rate:.9f}", *first])
 
 
 def _pool(world: World, seed: int, X: Any) -> tuple[int, bool]:

@@ -1,6 +1,5 @@
 """The only loop: it steps a solver, lets the observer look, and ends the run."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from time import perf_counter
@@ -8,6 +7,7 @@ from time import perf_counter
 import numpy as np
 from tqdm import tqdm
 
+from ._diagnosis import check_growth, setback, shortfall
 from ._errors import BudgetSpent, NetworkSplit, SharedError
 from ._network.base import Network
 from ._plan import Plan
@@ -96,22 +96,25 @@ def run(
                 bar.update()
             if iteration % settings.record_every == 0:
                 look = observe()
-                _check_growth(plan, problem, first, look, iteration, final=False)
+                check_growth(plan, problem, first, look, iteration, final=False)
         if not recorder.is_current(iteration):
             look = observe()
-        _check_growth(plan, problem, first, look, iteration, final=True)
+        check_growth(plan, problem, first, look, iteration, final=True)
     finally:
         if bar is not None:
             bar.total = iteration or None
             bar.close()
 
     done = converged() and warning is None
+    history = recorder.history()
+    if not done and warning is None:
+        warning = setback(problem, history)
     in_budget = in_budget and network.rounds < network.budget
     if not done and warning is None and in_budget and settings.tol > 0:
-        warning = _advice(plan, problem, look)
+        warning = shortfall(plan, problem, look)
     x = problem._task.to_user(state.x)
     k = plan.inner_iterations(network)
-    return Outcome(x, recorder.history(), problem.step_size, k, done, warning)
+    return Outcome(x, history, problem.step_size, k, done, warning)
 
 
 def _set_up(plan: Plan, network: Network, task: Task, x: Array) -> tuple[Problem, State]:
@@ -131,52 +134,3 @@ def _set_up(plan: Plan, network: Network, task: Task, x: Array) -> tuple[Problem
             )
         network.budget = budget
     return problem, state
-
-
-def _check_growth(
-    plan: Plan, problem: Problem, first: Look, look: Look, iteration: int, final: bool
-) -> None:
-    """Raise if the iterates have blown up."""
-    blown_up = not math.isfinite(look.disagreement + look.gradient_norm)
-    if problem._task.loss_scale is not None and not problem.step_is_auto:
-        # A bounded gradient makes a long step bounce instead of overflowing.
-        limit = 3 if final and iteration >= 50 else 1e4
-        blown_up |= not look.objective <= limit * max(first.objective, problem._task.loss_scale)
-    else:
-        blown_up |= look.gradient_norm > 1e15 * max(first.gradient_norm, 1)
-    if not blown_up:
-        return
-    step = f"step_size={plan.settings.step_size!r}"
-    if problem.step_is_auto:
-        raise SharedError(
-            f"solver={plan.choice!r} diverged on this network at {step} "
-            f"({problem.step_size:.3g}). Give a smaller step_size, or use the default solver "
-            "with inner_iterations='auto'."
-        )
-    raise SharedError(
-        f"{step} is too large: solver={plan.choice!r} diverged within {iteration} iterations. "
-        "Give a smaller step_size" + (", or 'auto'." if problem._task.loss_scale else ".")
-    )
-
-
-def _advice(plan: Plan, problem: Problem, look: Look) -> str:
-    """Word the warning for a run that used up `max_iter`."""
-    settings = plan.settings
-    remedies = []
-    if look.consensus_error > settings.tol:
-        if settings.inner_tol is not None:
-            remedies.append(f"lower inner_tol={settings.inner_tol!r}")
-        elif settings.inner_iterations != "auto":
-            remedies.append(f"raise inner_iterations={settings.inner_iterations!r}")
-        else:
-            remedies.append("check that the graph stays connected")
-    if not problem.step_is_auto:
-        remedies.append(f"try another step_size than {settings.step_size!r}")
-    if not (plan.is_default or plan.solver.directed):
-        remedies.append("use solver='tracked-proj-gd', which has no error floor")
-    return (
-        f"solver={plan.choice!r} did not converge in max_iter={settings.max_iter} iterations: "
-        f"the gradient's error is {look.gradient_error:.1e} and the nodes' disagreement "
-        f"{look.consensus_error:.1e}, against tol={settings.tol!r}. To go further, "
-        + ", or ".join([*remedies, "raise max_iter or tol."])
-    )

@@ -16,22 +16,20 @@ if TYPE_CHECKING:
 def resume(before: dict[str, Any], model: "Estimator", nodes: Any, classes: Array) -> Array:
     """Return every node's last model, in the order of `nodes`."""
     row = {node: i for i, node in enumerate(before["nodes_"].tolist())}
-    for name, same, old, new in [
-        ("nodes", row.keys() == set(nodes), row, nodes),
-        (
-            "classes",
-            np.array_equal(before["classes_"], classes),
-            before["classes_"].tolist(),
-            classes.tolist(),
-        ),
-        (
-            "features",
-            before["n_features_in_"] == model.n_features_in_,
-            range(before["n_features_in_"]),
-            range(model.n_features_in_),
-        ),
-    ]:
-        if not same:
+    old_names, new_names = (
+        before.get("feature_names_in_"),
+        getattr(model, "feature_names_in_", None),
+    )
+    features: Any = range(before["n_features_in_"]), range(model.n_features_in_)
+    if old_names is not None and new_names is not None:
+        features = old_names.tolist(), new_names.tolist()
+    for name, (old, new) in {
+        # Dicts, as the order of the nodes may change.
+        "nodes": (dict.fromkeys(row), dict.fromkeys(nodes)),
+        "classes": (before["classes_"].tolist(), classes.tolist()),
+        "features": features,
+    }.items():
+        if old != new:
             raise ValueError(
                 f"warm_start=True needs the {name} of the last fit, which had {len(old)}: "
                 f"{preview(old)}. This one has {len(new)}: {preview(new)}. Keep them the same, "

@@ -1,10 +1,13 @@
 """The defaults give the centralized answer, in few rounds."""
 
+import warnings
+
 import networkx as nx
 import numpy as np
 import pytest
 from helpers import Model, assert_centralized, load, objective, optimum, reference, split_ring
 from sklearn.datasets import make_classification
+from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_decentral import graphs
 
@@ -79,6 +82,14 @@ def test_recovers_from_an_overshoot():
         X *= 10 ** np.random.default_rng(seed).uniform(-3, 3, 40)
         model, best = Model(C=100).fit(X, y), reference(X, y, C=100)
         values = model.history_["objective"]
-        overshoots += (values > 10 * np.minimum.accumulate(values)).any()
+        spikes = np.flatnonzero(values > 10 * np.minimum.accumulate(values))
         assert values[-1] <= objective(best.coef_, best.intercept_, X, y, C=100) * (1 + 1e-6)
+        if len(spikes):
+            overshoots += 1
+            # A run that is cut off in a spike must say so, though `tol=0` is otherwise quiet.
+            with (
+                warnings.catch_warnings(action="error"),
+                pytest.raises((ConvergenceWarning, ValueError), match="overshoot|diverged"),
+            ):
+                model.set_params(max_iter=spikes[0], tol=0).fit(X, y)
     assert overshoots > 0

@@ -91,6 +91,11 @@ def test_out_of_range(name, value):
         ({"graph": lambda n: nx.path_graph(n)}, r"f\(n_nodes, round, rng\)"),
         ({"graph": nx.Graph(["ab", "cd"])}, r"2 disconnected parts, \['a', 'b'\], \['c', 'd'\]"),
         ({"graph": nx.path_graph(3, nx.DiGraph)}, "never connects"),
+        (
+            {"graph": lambda n, t, rng: nx.path_graph(n) if t < 50 else nx.empty_graph(n)},
+            "splits for good.*10 disconnected parts",
+        ),
+        ({"graph": [(0, 1), (1, 2)]}, r"graph=.*networkx.Graph\(edges\)"),
         ({"graph": graphs.ErdosRenyi(p=0)}, "never connects"),
         ({"graph": graphs.Unreliable("ring", link_failure=1)}, "10 disconnected parts"),
         ({"graph": graphs.RandomGeometric(radius=0.01, speed=0)}, "never connects"),
@@ -143,3 +148,9 @@ def test_a_failed_refit_keeps_the_last_model_whole():
         model.set_params(step_size=1e9).fit(X[:, :2], y + 5)
     assert_array_equal(model.predict_proba(frame), expected)
     assert not hasattr(model.set_params(step_size="auto").fit(X, y), "feature_names_in_")
+
+
+def test_a_warm_start_refuses_reordered_columns():
+    frame = pd.DataFrame(X, columns=list("abcde"))
+    with pytest.raises(ValueError, match=r"needs the features.*\['a', .*\['e', "):
+        Model(warm_start=True).fit(frame, y).fit(frame.iloc[:, ::-1], y)

@@ -9,7 +9,8 @@ import pytest
 from helpers import Model, load, objective, reference, small
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from sklearn.exceptions import NotFittedError
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
+from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler, scale
 
@@ -59,8 +60,18 @@ def test_the_reference_is_right_on_unix_time(n_classes, spread, container):
 
 
 def test_the_gap_is_absolute_on_separable_data():
-    X, y = load("wine")
-    assert abs(compare_with_centralized(Model(C=np.inf).fit(X, y), X, y).objective_gap) < 1e-6
+    X, y = load("breast_cancer")
+    result = compare_with_centralized(Model(C=np.inf).fit(X, y), X, y)
+    assert result.optimum == 0 < result.objective_gap < 1e-6
+
+
+def test_a_reference_that_stops_short_is_reported(monkeypatch):
+    fit = LogisticRegression.fit
+    monkeypatch.setattr(
+        LogisticRegression, "fit", lambda self, *a, **k: fit(self.set_params(max_iter=1), *a, **k)
+    )
+    with pytest.warns(ConvergenceWarning, match="LogisticRegression stopped short"):
+        compare_with_centralized(Model().fit(*small()), *small())
 
 
 def test_wrong_models_and_data_are_refused():

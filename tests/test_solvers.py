@@ -22,7 +22,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from sklearn_decentral import Solver
-from sklearn_decentral.graphs import ErdosRenyi, OnePeerExponential, RandomEdge, RandomMatching
+from sklearn_decentral.graphs import (
+    ErdosRenyi,
+    MixingMatrices,
+    OnePeerExponential,
+    RandomEdge,
+    RandomMatching,
+)
 from sklearn_decentral.partition import Dirichlet
 from sklearn_decentral.solvers import AccProjGD
 
@@ -126,7 +132,15 @@ def test_default_solver_converges_at_any_k(k):
     assert gap(model, "a9a") <= 1e-6
 
 
-@pytest.mark.parametrize("graph", [nx.complete_bipartite_graph(10, 10), RandomEdge()], ids=str)
+@pytest.mark.parametrize(
+    "graph",
+    [
+        nx.complete_bipartite_graph(10, 10),
+        RandomEdge(),
+        MixingMatrices([(np.eye(20) + np.roll(np.eye(20), 1, axis=0)) / 2]),
+    ],
+    ids=["bipartite", "asynchronous", "one-way ring"],
+)
 def test_default_solver_converges_where_momentum_is_hardest(graph):
     model = Model(20, graph=graph, inner_iterations=5, partition="sorted")
     assert gap(model.fit(*load("breast_cancer")), "breast_cancer") <= 1e-6
@@ -156,12 +170,15 @@ def test_proj_gd_has_a_floor_that_falls_with_k():
         unbalanced_digraph(10),
         [*split_ring(10, 2, nx.DiGraph), unbalanced_digraph(10)],
         OnePeerExponential(),
+        RandomEdge(nx.complete_graph(10, nx.DiGraph)),
+        nx.DiGraph([(i, (i + 1) % 10) for i in range(10)] + [(i, 0) for i in range(1, 9)]),
         lambda n, t, rng: nx.gnp_random_graph(n, 0.3, seed=rng, directed=True),
     ],
-    ids=["unbalanced", "list", "one-peer", "function"],
+    ids=["unbalanced", "list", "one-peer", "asynchronous", "starved", "function"],
 )
 def test_auto_holds_on_directed_graphs(graph):
-    model = Model(10, graph=graph, partition="sorted").fit(*load("scaled_cancer"))
+    # An iteration is one round here, and the asynchronous round has one message.
+    model = Model(10, graph=graph, partition="sorted", max_iter=100_000).fit(*load("scaled_cancer"))
     assert model.solver_ == "push-diging"
     assert gap(model, "scaled_cancer") <= 1e-6
 

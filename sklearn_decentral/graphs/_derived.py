@@ -1,5 +1,6 @@
 """Schedules built on another `graph`, and the reading of a `graph` argument."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,6 +21,10 @@ def as_schedule(graph: Any) -> Schedule:
     if isinstance(graph, nx.Graph):
         return Cyclic([graph])
     if isinstance(graph, list | tuple):
+        if not (graph and all(isinstance(each, nx.Graph) for each in graph)):
+            refuse(
+                "graph", graph, "a list of one or more networkx graphs, or networkx.Graph(edges)"
+            )
         return Cyclic(graph)
     if isinstance(graph, Iterator):
         refuse(
@@ -94,6 +99,9 @@ class Unreliable(Schedule):
         return inner._replace(static=False, span=max(inner.span, 64))
 
     def rounds(self, nodes: Nodes, rng: np.random.Generator) -> Iterator[Links]:
+        if 1 in (self.link_failure, self.node_failure):
+            # Nothing is ever up, so the error need not wait for graphs to be drawn.
+            yield from itertools.repeat(Links(len(nodes), *np.empty((2, 0), dtype=np.intp)))
         # Failures have their own stream, so the graphs underneath are those without them.
         (failures,) = rng.spawn(1)
         for links in as_schedule(self.graph).rounds(nodes, rng):

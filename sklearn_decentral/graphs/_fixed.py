@@ -139,7 +139,12 @@ class MixingMatrices(Schedule):
 
     def traits(self) -> Traits:
         links = self._links()
-        return Traits(size=links[0].n_nodes, static=len(links) == 1, span=2 * len(links))
+        return Traits(
+            size=links[0].n_nodes,
+            static=len(links) == 1,
+            symmetric=not any(each.directed for each in links),
+            span=2 * len(links),
+        )
 
     def rounds(self, nodes: Nodes, rng: np.random.Generator) -> Iterator[Links]:
         return itertools.cycle(self._links())

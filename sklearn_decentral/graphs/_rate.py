@@ -46,9 +46,9 @@ def check_connects(rounds: Iterator[Links], nodes: Nodes, patience: int, graph: 
         firsts = np.sort(np.unique(part, return_index=True)[1])[:4]
         parts = [preview(list(compress(nodes, part == part[j]))) for j in firsts]
         raise ValueError(
-            f"graph={graph} never connects: it leaves {n_parts} disconnected parts, "
-            f"{', '.join(parts)}{', ...' if n_parts > 4 else ''}. Add links, or let fewer fail, "
-            "so that messages can get from each part to every other."
+            f"graph={graph} never connects, or splits for good: it leaves {n_parts} disconnected "
+            f"parts, {', '.join(parts)}{', ...' if n_parts > 4 else ''}. Add links, or let fewer "
+            "fail, so that messages can get from each part to every other."
         )
 
 
@@ -73,7 +73,12 @@ def spectral_rate(W: Array | sparse.csr_array) -> float:
 
 
 def sampled_rate(
-    rounds: Iterator[Links], n_nodes: int, push: bool, span: int, rng: np.random.Generator
+    rounds: Iterator[Links],
+    n_nodes: int,
+    push: bool,
+    span: int,
+    patience: int,
+    rng: np.random.Generator,
 ) -> Mixing:
     """Estimate the long-run rate from how fast a few zero-sum vectors shrink."""
 
@@ -93,6 +98,8 @@ def sampled_rate(
         logs.append(logs[-1] + math.log(max(norm, 1e-3)))
         if t >= max(span, 24, 400 // n_nodes) and logs[-1] < math.log(1e-6):
             break
+        if t > 2 * patience and abs(logs[-1] - logs[-1 - patience]) < 1e-9:
+            return Mixing(1.0)
     return _read_decay(np.array(logs))
 
 

@@ -25,6 +25,8 @@ class Traits(NamedTuple):
         Whether every round has the same links.
     directed : bool
         Whether it needs a solver for directed graphs.
+    symmetric : bool
+        False if it gives weights of its own that differ between a link's two directions.
     span : int
         Rounds that a sample needs to show all of the schedule's behaviour.
     dwell : int
@@ -35,6 +37,7 @@ class Traits(NamedTuple):
     size: int | None = None
     static: bool = False
     directed: bool = False
+    symmetric: bool = True
     span: int = 1
     dwell: int = 1
 

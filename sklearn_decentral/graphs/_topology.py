@@ -101,7 +101,13 @@ class Topology:
             rate, lag = spectral_rate(self.first.matrix(push)), 0
         else:
             rng = np.random.default_rng([self.seed, _PROBE_VECTORS])
-            rate, lag = sampled_rate(self.rounds(_PROBE), self.n_nodes, push, self.traits.span, rng)
+            rounds, span = self.rounds(_PROBE), self.traits.span
+            rate, lag = sampled_rate(
+                rounds, self.n_nodes, push, span, max(self._patience, 100), rng
+            )
+            if rate == 1:
+                # It connected at first. If it split later, name the parts.
+                check_connects(rounds, self.nodes, self._patience, self.name)
         if rate > 1 - 1e-9:
             raise ValueError(
                 f"graph={self.name} does not mix: its long-run rate is {rate:.9f}. Keep it "

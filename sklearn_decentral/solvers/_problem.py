@@ -53,14 +53,16 @@ class Problem:
         The step γ.
     step_is_auto : bool
         Whether the solver chose the step.
-    n_nodes, n_owned : int
-        Number of nodes in the whole network, and in this process.
+    n_nodes : int
+        Number of nodes in the whole network.
     mixing_rate : float
         The long-run share ρ of the disagreement that one round leaves.
     contraction : float
         The share that one projection leaves; 0 under ``inner_tol``.
     static : bool
         Whether every round has the same links.
+    symmetric : bool
+        Whether every W is symmetric.
     """
 
     step_size: float
@@ -81,9 +83,9 @@ class Problem:
         if not self.step_is_auto:
             self.step_size = float(step_size)
         self.n_nodes = network.n_nodes
-        self.n_owned = network.n_owned
         self.mixing_rate = network.rate
         self.static = network.topology.traits.static
+        self.symmetric = network.topology.traits.symmetric and not network.push
         self.contraction = (
             0.0 if inner_tol else network.consensus.contraction(self._inner_iterations)
         )
@@ -164,21 +166,6 @@ class Problem:
         if self._inner_tol is None:
             return self._network.gossip(x, self._inner_iterations)
         return self._network.gossip_until(x, self._within_inner_tol)
-
-    def maximum(self, values: Array) -> float:
-        """Agree on the largest of the nodes' values, by flooding.
-
-        Parameters
-        ----------
-        values : ndarray of shape (n_owned_nodes,)
-            One number for each node.
-
-        Returns
-        -------
-        largest : float
-            The same on every node.
-        """
-        return float(self._network.maximum(np.reshape(values, (-1, 1)))[0])
 
     @cached_property
     def smoothness(self) -> float:

@@ -76,6 +76,9 @@ def _stabilizers(problem: Problem) -> tuple[float, float, float]:
     All are 1 unless k is small for the graph. A mode of Mix_k with eigenvalue λ is stable only
     for −1/(3 + 4β) < λ < 1/(2β), so Mix_k is blended with the identity, and β is capped.
     """
+    if not problem.symmetric and problem.contraction > 1 / 8:
+        # The eigenvalues may be complex, and no blend moves them all to safety.
+        return 1, 0.2 * (1 / problem.contraction - 1), (1 - problem.contraction) / 2
     blend = min(1, (9 / 8) / (1 + problem.contraction))
     top = 1 - blend * (1 - problem.contraction)
     if problem.static:
