@@ -13,6 +13,7 @@ from sklearn.calibration import CalibratedClassifierCV
 from sklearn.feature_selection import RFE, SelectFromModel
 from sklearn.inspection import permutation_importance
 from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import accuracy_score, make_scorer
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import Pipeline
@@ -93,11 +94,14 @@ def test_node_ids_and_weights_pass_through_a_pipeline_and_a_search(routing):
     sites, weight = np.repeat(list("abc"), 40), np.linspace(0.1, 3, len(y))
     with sklearn.config_context(enable_metadata_routing=routing):
         model, prefix = Model(graph=nx.path_graph("cab")), "" if routing else "m__"
+        scorer = make_scorer(accuracy_score)
         if routing:
             model.set_fit_request(node_ids=True, sample_weight=True)
-            model.set_score_request(sample_weight=True)
+            scorer.set_score_request(sample_weight=False)
         pipeline = Pipeline([("m", model)])
-        search = GridSearchCV(pipeline, {"m__C": [0.5]}, cv=KFold(3), error_score="raise")
+        search = GridSearchCV(
+            pipeline, {"m__C": [0.5]}, scoring=scorer, cv=KFold(3), error_score="raise"
+        )
         search.fit(X, y, **{f"{prefix}node_ids": sites, f"{prefix}sample_weight": weight})
     expected = Model(C=0.5, graph=nx.path_graph("cab")).fit(X, y, weight, sites)
     assert_array_equal(search.best_estimator_[-1].node_coef_, expected.node_coef_)
