@@ -4,9 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._checks import (
-    preview,
-)
+from ._checks import preview
 from ._typing import Array
 
 if TYPE_CHECKING:

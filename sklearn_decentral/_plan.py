@@ -61,7 +61,6 @@ class Plan:
         self.choice = choice if isinstance(choice, str) else self.solver
 
         demands = [
-            ("directed", topology.directed, f"a directed graph={topology.name}"),
             ("proximal", l1_ratio > 0, f"l1_ratio={l1_ratio!r}"),
             (
                 "projects",
@@ -71,16 +70,19 @@ class Plan:
             ("projects", settings.inner_tol is not None, f"inner_tol={settings.inner_tol!r}"),
             ("projects", settings.consensus == "chebyshev", "consensus='chebyshev'"),
         ]
+        if topology.directed:
+            # The name is a repr of the whole graph argument, so it is built only if needed.
+            demands.insert(0, ("directed", True, f"a directed graph={topology.name}"))
         self._check_honoured([(trait, text) for trait, asked, text in demands if asked])
 
-        if settings.consensus == "chebyshev" and not topology.symmetric:
+        if settings.consensus == "chebyshev" and not topology.static_symmetric:
             raise ValueError(
                 "consensus='chebyshev' needs a static graph with symmetric weights, and "
                 f"graph={topology.name} is changing or one-way. Use consensus='plain'."
             )
         self.is_default = isinstance(self.solver, TrackedProjGD)
         self.chebyshev = settings.consensus == "chebyshev" or (
-            settings.consensus == "auto" and self.is_default and topology.symmetric
+            settings.consensus == "auto" and self.is_default and topology.static_symmetric
         )
 
     def _check_honoured(self, demands: list[tuple[str, str]]) -> None:

@@ -101,7 +101,7 @@ class Network(ABC):
         n = self.n_nodes
         if n == 1:
             return 0
-        if self.topology.symmetric and not self.push:
+        if self.topology.static_symmetric and not self.push:
             # A polynomial in W within 1/n of the exact average has no zero entry.
             return min(n - 1, Consensus(self.rate, chebyshev=True).rounds_for(0.5 / n))
         if self.topology.traits.static:

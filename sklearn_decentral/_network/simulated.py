@@ -72,7 +72,7 @@ class SimulatedNetwork(Network):
     def _flood(self, x: Array, rounds: list[Links]) -> Array:
         """Take the maximum directly if every node has a path to every other in time."""
         half = len(rounds) // 2
-        if self.topology.symmetric or (
+        if self.topology.static_symmetric or (
             self._first_reaches_all(links.arcs()[::-1] for links in reversed(rounds[:half]))
             and self._first_reaches_all(links.arcs() for links in rounds[half:])
         ):

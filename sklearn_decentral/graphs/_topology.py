@@ -45,7 +45,7 @@ class Topology:
         self.first = next(self._draw(_RUN if self.traits.static else _PROBE))
         one_way = self.first.directed and self.first.weight is None
         self.directed = self.traits.directed or one_way
-        self.symmetric = self.traits.static and not self.first.directed
+        self.static_symmetric = self.traits.static and not self.first.directed
         self._mixing: dict[bool, Mixing] = {}
 
     @classmethod
@@ -97,7 +97,7 @@ class Topology:
         if self.n_nodes == 1:
             return Mixing(0.0)
         check_connects(self.rounds(_PROBE), self.nodes, self._patience, self.name)
-        if self.symmetric and not push:
+        if self.static_symmetric and not push:
             rate, lag = spectral_rate(self.first.matrix(push)), 0
         else:
             rng = np.random.default_rng([self.seed, _PROBE_VECTORS])

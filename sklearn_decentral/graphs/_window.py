@@ -50,7 +50,7 @@ def mixing_rate(
     """
     check_integer("window", window, 1)
     topology = Topology.of(graph, n_nodes, random_state, "n_nodes")
-    if topology.symmetric:
+    if topology.static_symmetric:
         worst = spectral_rate(topology.first.matrix(False)) ** window
     else:
         n_windows = 1 if topology.traits.static else max(_SAMPLE, topology.traits.span)

@@ -7,7 +7,6 @@ from typing import ClassVar
 
 from sklearn.base import BaseEstimator
 
-from .._checks import check_number
 from .._typing import Array
 from ._problem import Problem
 
@@ -117,7 +116,6 @@ class StronglyConvexSolver(Solver):
         self.mu = mu
 
     def _mu(self, problem: Problem) -> float:
-        check_number("mu", self.mu, "(0, inf)", also=[None])
         return problem.strong_convexity if self.mu is None else self.mu
 
 
