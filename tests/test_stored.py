@@ -1,5 +1,6 @@
 """Stored models are small, and those of every release still open."""
 
+import json
 import pickle
 
 import joblib
@@ -8,8 +9,36 @@ from helpers import ROOT, Model, assert_same_model, load, small
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.datasets import load_iris
+from stored import write
 
 STORED = ROOT / "tests" / "stored"
+MODELS = {
+    f"{path.name.split('-')[0]} {name}": (path, name)
+    for path in sorted(STORED.glob("*-models.pickle"))
+    for name in pickle.loads(path.read_bytes())
+}
+
+
+@pytest.mark.parametrize(("path", "name"), MODELS.values(), ids=MODELS)
+def test_a_released_model_prints_predicts_clones_and_resumes(path, name):
+    model, expected = pickle.loads(path.read_bytes())[name]
+    predict = getattr(model, "predict_proba", model.predict)
+    assert_allclose(predict(write.X[::15]), expected, rtol=1e-12)
+    assert repr(model).startswith("Decentralized")
+    y = write.LABELS if hasattr(model, "classes_") else write.IRIS.target
+    fresh = clone(model).fit(write.X, y)
+    assert vars(model).keys() == vars(fresh).keys()
+    optimum = fresh.history_["objective"][-1]
+    model.set_params(warm_start=True).fit(write.X, y)
+    assert_allclose(model.history_["objective"][[0, -1]], optimum, rtol=1e-6)
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*-runs.json")), ids=lambda path: path.name)
+def test_published_iterations_keep_their_results_and_counts(path):
+    for setting, expected in zip(write.PUBLISHED, json.loads(path.read_text()), strict=True):
+        result = write.published_run(setting)
+        assert_allclose(result.pop("last node"), expected.pop("last node"), atol=1e-12, rtol=0)
+        assert result == expected, setting
 
 
 @pytest.mark.parametrize("release", ["0.1.0"])
