@@ -12,12 +12,12 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 from sklearn.utils.validation import validate_data
 
-from ._checks import preview
-from ._data import feature_checks, read_weights, weigh_rows
+from ._base.checks import preview
+from ._base.typing import Array
+from ._linear.data import feature_checks, read_weights, weigh_rows
+from ._linear.unwrap import unwrap
 from ._logistic import DecentralizedLogisticRegression
-from ._network.world import World
-from ._typing import Array
-from ._unwrap import unwrap
+from ._network.transports.world import World
 
 # Beyond this many coefficients, the reference does without the Hessian as a matrix.
 _CHOLESKY_LIMIT = 2000

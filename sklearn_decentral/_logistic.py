@@ -11,9 +11,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._data import feature_checks
-from ._fit import fit
-from ._typing import Array, Seed
+from ._base.typing import Array, Seed
+from ._linear.data import feature_checks
+from ._linear.fit import fit
 from .partition import Partitioner
 from .solvers import Solver
 

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 from sklearn.exceptions import ConvergenceWarning
 
-from ._checks import check_integer, check_number, refuse
-from ._loop import run
-from ._network.simulated import SimulatedNetwork
-from ._plan import Plan, Settings
-from ._typing import Array, Seed
+from ._base.checks import check_integer, check_number, refuse
+from ._base.typing import Array, Seed
+from ._engine.loop import run
+from ._engine.plan import Plan, Settings
+from ._network.transports.simulated import SimulatedNetwork
 from .graphs._topology import Topology
 from .solvers import Solver
 from .solvers._problem import Look

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from ._checks import check_number, check_option
-from ._typing import Array
+from ._base.checks import check_number, check_option
+from ._base.typing import Array
 
 __all__ = ["Dirichlet", "Partitioner"]
 

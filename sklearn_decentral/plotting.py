@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._checks import check_number, check_option, refuse
-from ._typing import Array
-from ._unwrap import unwrap
+from ._base.checks import check_number, check_option, refuse
+from ._base.typing import Array
+from ._linear.unwrap import unwrap
 
 __all__ = ["ConvergenceDisplay"]
 

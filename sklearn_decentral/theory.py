@@ -7,7 +7,7 @@ over all nodes, and the nodes start in agreement.
 
 import math
 
-from ._checks import check_integer, check_number, refuse
+from ._base.checks import check_integer, check_number, refuse
 
 __all__ = ["consensus_rounds", "inner_tol", "iteration_bound", "round_bound", "step_size"]
 

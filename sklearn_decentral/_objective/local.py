@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._team import Team
-from .._typing import Array
+from .._base.team import Team
+from .._base.typing import Array
 from .loss import Binomial, Loss, Multinomial
 from .shards import Shard, make_shards
 

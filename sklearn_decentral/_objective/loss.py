@@ -6,7 +6,7 @@ each class. With the long axis last, NumPy's loops run at full speed.
 
 import numpy as np
 
-from .._typing import Array
+from .._base.typing import Array
 
 
 class Binomial:

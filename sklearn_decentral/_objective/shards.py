@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._team import Team
-from .._typing import Array
+from .._base.team import Team
+from .._base.typing import Array
 
 # A shard this small stays in the processor's cache between the two products of a gradient.
 _SHARD_ENTRIES = 2**19

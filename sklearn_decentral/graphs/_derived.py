@@ -7,7 +7,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from .._checks import check_number, check_option, refuse
+from .._base.checks import check_number, check_option, refuse
 from ._fixed import SHAPES, Cyclic, FromCallable, Shape
 from ._links import Links
 from ._random import ErdosRenyi

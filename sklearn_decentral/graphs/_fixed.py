@@ -9,8 +9,8 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from .._checks import check_memory, preview, refuse
-from .._typing import Array
+from .._base.checks import check_memory, preview, refuse
+from .._base.typing import Array
 from ._links import Links
 from ._schedule import Nodes, Schedule, Traits
 

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from .._typing import Array
+from .._base.typing import Array
 
 # Up to this many nodes, BLAS on a dense matrix beats building and applying a sparse one.
 DENSE_NODES = 160

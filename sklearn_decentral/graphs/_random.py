@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._checks import check_integer, check_number
-from .._typing import Array
+from .._base.checks import check_integer, check_number
+from .._base.typing import Array
 from ._fixed import check_link_count
 from ._links import Links
 from ._schedule import Nodes, Schedule, Traits

@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
-from .._checks import preview
-from .._typing import Array
+from .._base.checks import preview
+from .._base.typing import Array
 from ._links import Links
 from ._schedule import Nodes
 

@@ -9,8 +9,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from .._checks import check_integer, draw_seed
-from .._typing import Seed
+from .._base.checks import check_integer, draw_seed
+from .._base.typing import Seed
 from ._derived import as_schedule
 from ._links import Links
 from ._rate import Mixing, check_connects, sampled_rate, spectral_rate

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from .._checks import check_integer
-from .._typing import Array, Seed
+from .._base.checks import check_integer
+from .._base.typing import Array, Seed
 from ._rate import spectral_rate
 from ._topology import Topology
 

@@ -2,7 +2,7 @@
 
 import math
 
-from .._typing import Array
+from .._base.typing import Array
 from ._base import AcceleratedTracker, State
 from ._problem import Problem
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._typing import Array
+from .._base.typing import Array
 from ._base import AcceleratedTracker, State
 from ._problem import Problem
 

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from sklearn.base import BaseEstimator
 
-from .._typing import Array
+from .._base.typing import Array
 from ._problem import Problem
 
 Carry = Callable[[Array], Array]

@@ -1,6 +1,6 @@
 """Decentralized gradient descent."""
 
-from .._typing import Array
+from .._base.typing import Array
 from ._base import Solver, State
 from ._problem import Problem
 

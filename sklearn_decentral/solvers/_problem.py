@@ -5,9 +5,9 @@ from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
-from .._errors import SharedError
-from .._network.base import Network
-from .._typing import Array
+from .._base.errors import SharedError
+from .._base.typing import Array
+from .._network.network import Network
 
 
 class Look(NamedTuple):

@@ -1,6 +1,6 @@
 """The paper's Algorithm 2."""
 
-from .._typing import Array
+from .._base.typing import Array
 from ._base import State, StronglyConvexSolver
 from ._problem import Problem
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import Array
+from .._base.typing import Array
 from ._base import Carry, Solver, State
 from ._problem import Problem
 

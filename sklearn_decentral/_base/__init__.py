@@ -1,0 +1,1 @@
+"""What every floor uses: checks, errors, threads and type aliases."""

@@ -1,0 +1,97 @@
+"""Checks of single arguments. Each error names the argument, the value and what to give."""
+
+import contextlib
+import difflib
+import math
+import os
+import reprlib
+from collections.abc import Collection, Iterable
+from itertools import islice
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from .errors import TooLarge
+from .typing import Seed
+
+
+def refuse(name: str, value: Any, wanted: str) -> NoReturn:
+    """Raise the error for an argument that is not what it must be."""
+    raise ValueError(f"{name}={reprlib.repr(value)} is not valid: give {wanted}.")
+
+
+def _is_among(value: Any, options: Iterable[str | None]) -> bool:
+    return (value is None or isinstance(value, str)) and value in options
+
+
+def _or(options: Iterable[str | None]) -> str:
+    return "".join(f", or {option!r}" for option in options)
+
+
+def check_integer(name: str, value: Any, low: int, also: Collection[str | None] = ()) -> None:
+    """Accept an integer from `low` up, or one of `also`."""
+    if _is_among(value, also):
+        return
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < low:
+        refuse(name, value, f"an integer of at least {low}{_or(also)}")
+
+
+def check_number(name: str, value: Any, interval: str, also: Collection[str | None] = ()) -> None:
+    """Accept a number in an interval written like ``"(0, 1]"``, or one of `also`."""
+    if _is_among(value, also):
+        return
+    low, high = map(float, interval[1:-1].split(","))
+    x = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    on_closed_end = (x == low and interval[0] == "[") or (x == high and interval[-1] == "]")
+    if not (low < x < high or on_closed_end):
+        refuse(name, value, f"a number in {interval}{_or(also)}")
+
+
+def check_flag(name: str, value: Any) -> None:
+    """Accept a boolean."""
+    if not isinstance(value, bool | np.bool_):
+        refuse(name, value, "True or False")
+
+
+def check_option(name: str, value: Any, options: Collection[str | None], other: str = "") -> None:
+    """Accept one of `options`. `other` words whatever else the caller accepts."""
+    if _is_among(value, options):
+        return
+    wanted = "one of " + ", ".join(map(repr, options)) + (f", or {other}" if other else "")
+    near = difflib.get_close_matches(str(value).lower(), [o for o in options if o], n=1)
+    refuse(name, value, wanted + (f" (did you mean {near[0]!r}?)" if near else ""))
+
+
+def draw_seed(random_state: Seed) -> int:
+    """Turn `random_state` into the one integer that all streams of a run derive from."""
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**32))
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        # None follows NumPy's global seed, as in scikit-learn.
+        return int((random_state or np.random).randint(2**32, dtype=np.uint32))
+    check_integer("random_state", random_state, 0, also=[None])
+    return int(random_state)
+
+
+def check_memory(n_bytes: float, subject: str, remedy: str) -> None:
+    """Refuse work that cannot fit, before the operating system ends the process for it."""
+    if n_bytes < 2**28:
+        return
+    limit = math.inf
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with contextlib.suppress(ValueError, OSError):
+        limit = min(limit, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    if n_bytes > limit:
+        raise TooLarge(
+            f"{subject} needs about {n_bytes / 1e9:,.1f} GB of memory, and this machine has "
+            f"{limit / 1e9:,.1f} GB. {remedy}"
+        )
+
+
+def preview(items: Collection[Any], most: int = 6) -> str:
+    """Write the first few items as a list."""
+    rest = f", ... {len(items) - most} more" if len(items) > most else ""
+    return "[" + ", ".join(map(repr, islice(items, most))) + rest + "]"

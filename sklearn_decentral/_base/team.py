@@ -1,0 +1,128 @@
+"""The threads of a fit: joblib workers that start once, and a single-threaded BLAS."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
+from queue import Empty, SimpleQueue
+from typing import Any, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+from threadpoolctl import ThreadpoolController
+
+from .typing import Array
+
+T = TypeVar("T")
+
+# With fewer matrix entries than this for each worker, handing work over costs more than it saves.
+_LEAST_ENTRIES = 2**19
+
+
+class Team:
+    """The calling thread and `size - 1` helpers, which share out the calls of each `map`."""
+
+    def __init__(self, size: int = 1) -> None:
+        self.size = size
+        self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+
+    def map(self, function: Callable[..., T], arguments: Sequence[tuple[Any, ...]]) -> list[T]:
+        """Return ``function(*args)`` for each tuple of arguments, in order."""
+        if self.size == 1 or len(arguments) < 2:
+            return [function(*args) for args in arguments]
+        results: list[Any] = [None] * len(arguments)
+        finished: SimpleQueue[Exception | None] = SimpleQueue()
+
+        def job(i: int) -> None:
+            try:
+                results[i] = function(*arguments[i])
+                finished.put(None)
+            except Exception as error:
+                finished.put(error)
+
+        for i in range(len(arguments)):
+            self._jobs.put(partial(job, i))
+        while (next_job := self._next_job()) is not None:
+            next_job()
+        for _ in arguments:
+            if (error := finished.get()) is not None:
+                raise error
+        return results
+
+    def sum(
+        self, function: Callable[..., Array], arguments: Sequence[tuple[Any, ...]], total: Array
+    ) -> Array:
+        """Add the results of `map` to `total`, holding only a few of them at a time."""
+        batch = self.size if total.size > 2**12 else max(len(arguments), 1)
+        for start in range(0, len(arguments), batch):
+            for term in self.map(function, arguments[start : start + batch]):
+                total += term
+        return total
+
+    def _next_job(self) -> Callable[[], None] | None:
+        try:
+            return self._jobs.get_nowait()
+        except Empty:
+            return None
+
+    def _serve(self) -> threading.Thread:
+        with np.errstate(all="ignore"):
+            while (job := self._jobs.get()) is not None:
+                job()
+        return threading.current_thread()
+
+    @contextmanager
+    def _helpers(self) -> Iterator[None]:
+        served: Iterable[threading.Thread] = ()
+        try:
+            served = Parallel(self.size, backend="threading", batch_size=1, return_as="generator")(
+                delayed(self._serve)() for _ in range(self.size - 1)
+            )
+            yield
+        finally:
+            while self._next_job() is not None:
+                pass
+            for _ in range(self.size):
+                self._jobs.put(None)
+            for thread in list(served):
+                if thread is not threading.current_thread():
+                    thread.join(timeout=1)
+
+
+class _SerialBlas:
+    """Holds BLAS to one thread while any fit in the process runs.
+
+    The products of a fit are too small to gain from BLAS's threads, and those threads would
+    fight the team, a search's other workers and other MPI ranks for the cores.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._fits = 0
+        self._limit = ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._fits == 0:
+                self._limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+            self._fits += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._fits -= 1
+            if self._fits == 0:
+                self._limit.close()
+
+
+_controller = cache(ThreadpoolController)
+serial_blas = _SerialBlas()
+
+
+@contextmanager
+def start_team(n_jobs: int | None, n_entries: int) -> Iterator[Team]:
+    """Start as many workers as `n_jobs` allows and the data can keep busy."""
+    team = Team(max(1, min(effective_n_jobs(n_jobs), n_entries // _LEAST_ENTRIES)))
+    with ExitStack() as stack:
+        if team.size > 1:
+            stack.enter_context(team._helpers())
+        yield team

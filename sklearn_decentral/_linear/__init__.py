@@ -1,0 +1,1 @@
+"""Any linear model, from the caller's arrays to the fitted attributes."""

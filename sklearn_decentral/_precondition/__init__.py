@@ -1,1 +1,0 @@
-"""The change of variables that the nodes share, and how they agree on it."""

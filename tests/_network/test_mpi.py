@@ -1,0 +1,91 @@
+"""The MPI backend, on real processes. The checks themselves are in mpi_jobs.py."""
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, samples
+
+SEARCH_PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+MPIEXEC = importlib.util.find_spec("mpi4py") and shutil.which("mpiexec", path=SEARCH_PATH)
+# Where MPI is required, its absence fails these tests.
+pytestmark = pytest.mark.skipif(
+    not MPIEXEC and not os.environ.get("REQUIRE_MPI"),
+    reason="MPI is not installed: pip install mpi4py mpich",
+)
+JOBS = ROOT / "tests" / "_network" / "mpi_jobs.py"
+
+
+def launch(size, *arguments, timeout=240):
+    command = [MPIEXEC, "-n", str(size), sys.executable, *map(str, arguments)]
+    with subprocess.Popen(
+        command,
+        env={**os.environ, "PYTHONPATH": str(ROOT / "tests")},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    ) as job:
+        try:
+            output = job.communicate(timeout=timeout)[0]
+        finally:
+            # mpiexec passes this signal on to its ranks.
+            job.terminate()
+    return job.returncode, output
+
+
+def passes(size, *arguments):
+    # Under `-m mpi4py`, a failed assertion on one rank ends all of them.
+    status, output = launch(size, "-m", "mpi4py", JOBS, *arguments)
+    assert (status, output.count("done")) == (0, size), output
+
+
+@pytest.mark.parametrize(
+    ("job", "size"),
+    [
+        ("equals_the_simulator", 2),
+        ("equals_the_simulator", 4),
+        ("uneven_sites", 1),
+        ("uneven_sites", 4),
+        ("large_messages", 3),
+        ("traffic", 4),
+        ("bad_input", 3),
+    ],
+)
+def test_job(job, size):
+    passes(size, job)
+
+
+@pytest.mark.parametrize("how", ["raise", "kill"])
+def test_a_failed_rank_ends_the_job(how):
+    status, output = launch(2, JOBS, "failure", how, timeout=60)
+    assert status != 0
+    assert "done" not in output
+    assert how == "kill" or "the sensor fell over" in output
+
+
+def test_a_saved_model_continues_in_a_new_job_and_predicts_without_mpi(tmp_path):
+    passes(2, "save", tmp_path / "model")
+    passes(2, "resume", tmp_path / "model")
+    script = """
+import sys, joblib
+sys.modules["mpi4py"] = None
+print(joblib.load("model").predict_proba([[0] * 5]).shape)
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path) == b"(1, 3)\n"
+
+
+def test_the_example():
+    status, output = launch(4, ROOT / "examples" / "mpi_shards.py")
+    assert (status, output.count("converged: True")) == (0, 1), output
+
+
+def test_the_samples_in_the_docs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    script = "\n".join([*samples("docs/mpi.md"), "assert model.converged_"])
+    status, output = launch(2, "-m", "mpi4py", "-c", script)
+    assert status == 0, output
