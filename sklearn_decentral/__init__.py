@@ -1,9 +1,10 @@
-"""Logistic regression trained over a changing network of nodes."""
+"""Linear models trained over a changing network of nodes."""
 
 from . import graphs, partition, plotting, solvers, theory
 from ._compare import Comparison, compare_with_centralized
 from ._logistic import DecentralizedLogisticRegression
 from ._minimize import gossip_average, minimize
+from ._ridge import DecentralizedRidge
 from .solvers import Solver
 
 __version__ = "0.1.0"
@@ -11,6 +12,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Comparison",
     "DecentralizedLogisticRegression",
+    "DecentralizedRidge",
     "Solver",
     "compare_with_centralized",
     "gossip_average",

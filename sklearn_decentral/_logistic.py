@@ -1,24 +1,29 @@
-"""The estimator: parameters in, fitted attributes out."""
+"""The classifier: its parameters, its loss and its predictions."""
 
-import copy
-import warnings
-from typing import Any, Self
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, log_expit, log_softmax, softmax
-from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.base import ClassifierMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import validate_data
 
+from ._base.checks import check_number, check_option, refuse
 from ._base.typing import Array, Seed
-from ._linear.data import feature_checks
-from ._linear.fit import fit
+from ._linear.classes import pool_classes
+from ._linear.data import check_complete, feature_checks
+from ._linear.docstrings import with_shared_entries
+from ._linear.estimator import LinearModel
+from ._network.transports import World
+from ._objective.local import Goal
+from ._objective.loss import Binomial, Multinomial
 from .partition import Partitioner
 from .solvers import Solver
 
 
-class DecentralizedLogisticRegression(ClassifierMixin, BaseEstimator):
+@with_shared_entries
+class DecentralizedLogisticRegression(ClassifierMixin, LinearModel):
     """Logistic regression trained by nodes that talk only to their neighbours.
 
     It has the optimum of :class:`~sklearn.linear_model.LogisticRegression`, and reports the
@@ -26,64 +31,14 @@ class DecentralizedLogisticRegression(ClassifierMixin, BaseEstimator):
 
     Parameters
     ----------
-    n_nodes : int, default=None
-        Number of nodes. None takes the size of `graph`, else the number of distinct
-        ``node_ids``, else 10 (under MPI, one for each rank).
+    {n_nodes}
     C : float, default=1.0
         Inverse of the penalty's strength. ``np.inf`` is no penalty.
     l1_ratio : float in [0, 1], default=0.0
-        The share of L1 in the penalty. Only the default solver takes a value above 0.
-    fit_intercept : bool, default=True
-        Whether to fit an intercept, which is not penalised.
+        The share of L1 in the penalty. Above 0, it needs "proj-lbfgs" or "tracked-proj-gd".
     class_weight : dict or "balanced", default=None
         Weights of the classes. "balanced" uses the weighted totals of the whole network.
-    warm_start : bool, default=False
-        Whether each node resumes from its own last model. The nodes must be the same.
-        Counters, set-up and the schedule start again.
-    solver : str or Solver, default="auto"
-        "tracked-proj-gd", "proj-gd", "acc-proj-gd", "diging", "extra", "acc-dngd", "acc-gt",
-        "nids", "dgd", "push-diging", or a :class:`~sklearn_decentral.solvers.Solver`.
-        "auto" is "tracked-proj-gd", or "push-diging" on a directed graph.
-    inner_iterations : int or "auto", default="auto"
-        Gossip rounds in a projection: the k of Proj-GD-k. For the default solver, "auto"
-        shrinks the disagreement a few times n-fold. For the paper's two, it puts their error
-        floor under `tol`.
-    inner_tol : float, default=None
-        The paper's ε₁: gossip until ``‖X − Proj X‖² ≤ inner_tol``, instead of a fixed count.
-        The test needs a view of all nodes, which no node has.
-    consensus : {"auto", "plain", "chebyshev"}, default="auto"
-        "plain" is the paper's Algorithm 1. "chebyshev" accelerates it on a static graph, where
-        "auto" takes it for the default solver.
-    graph : str, networkx graph, list, callable or Schedule, default="erdos-renyi"
-        "erdos-renyi", "ring", "grid", "star" or "complete"; a networkx graph; a list of them,
-        cycled; a function ``f(n_nodes, round, rng)`` that returns one; or a schedule from
-        :mod:`sklearn_decentral.graphs`. Edge weights, self-loops and parallel edges are ignored.
-    partition : {"iid", "contiguous", "sorted"} or Partitioner, default="iid"
-        How rows are dealt out when there are no ``node_ids``: shuffled, in their order, sorted
-        by label, or by an object from :mod:`sklearn_decentral.partition`.
-    step_size : float or "auto", default="auto"
-        The step γ, in the preconditioned variables.
-    preconditioner : {"auto", "full", "diagonal"} or None, default="auto"
-        A change of variables that the nodes agree on. It never moves the optimum. "auto" is
-        "full" if its matrices fit in 32 MiB and there is no L1 penalty, else "diagonal".
-        None gives the published iteration exactly.
-    tol : float, default=1e-6
-        Stop when the gradient and every node's distance from the average are within this.
-        Both are measured free of the features' scales. 0 runs to the limit.
-    max_iter : int, default=10000
-        The most iterations.
-    max_rounds : int, default=None
-        A budget of communication rounds, set-up included. Ending on it raises no warning.
-    record_every : int, default=1
-        Iterations between the looks that add a row to `history_` and test for stopping.
-    backend : {"simulated", "mpi"}, default="simulated"
-        With "mpi", every rank calls `fit` with its own rows.
-    n_jobs : int, default=None
-        The most threads for the local computations. Small data uses one.
-    random_state : int, RandomState or None, default=None
-        Seeds the partition and the network.
-    verbose : int, default=0
-        1 shows a progress bar.
+    {parameters}
 
     Attributes
     ----------
@@ -93,36 +48,11 @@ class DecentralizedLogisticRegression(ClassifierMixin, BaseEstimator):
         The average of the nodes' intercepts.
     classes_ : ndarray of shape (n_classes,)
         The class labels.
-    n_iter_ : ndarray of shape (1,)
-        Iterations run.
-    n_features_in_ : int
-        Number of features.
-    feature_names_in_ : ndarray of shape (n_features,)
-        The names of the features, if `X` had any.
-    nodes_ : ndarray of shape (n_nodes,)
-        The node labels: in a networkx graph's own order, else sorted, with relays last.
     node_coef_ : ndarray of shape (n_nodes, 1 or n_classes, n_features)
         Each node's own coefficients.
     node_intercept_ : ndarray of shape (n_nodes, 1 or n_classes)
         Each node's own intercepts.
-    solver_ : str or Solver
-        The method used.
-    inner_iterations_ : int or None
-        Rounds in a projection. None under `inner_tol`, or if the method has no projection.
-    consensus_ : str
-        "plain" or "chebyshev".
-    step_size_ : float
-        The step of the last iteration.
-    preconditioner_ : str or None
-        The change of variables used.
-    converged_ : bool
-        Whether the run met `tol`.
-    n_rounds_ : int
-        Communication rounds, set-up included.
-    history_ : dict of ndarray
-        A row for the start and for each look, the last being the result: ``iteration``,
-        ``rounds``, ``bytes`` and ``time`` (all cumulative), ``objective`` and
-        ``gradient_norm`` (centralized, at the nodes' average), and ``disagreement``.
+    {attributes}
 
     Examples
     --------
@@ -134,22 +64,7 @@ class DecentralizedLogisticRegression(ClassifierMixin, BaseEstimator):
     0.973
     """
 
-    coef_: Array
-    intercept_: Array
     classes_: Array
-    n_iter_: Array
-    n_features_in_: int
-    nodes_: Array
-    node_coef_: Array
-    node_intercept_: Array
-    solver_: str | Solver
-    inner_iterations_: int | None
-    consensus_: str
-    step_size_: float
-    preconditioner_: str | None
-    converged_: bool
-    n_rounds_: int
-    history_: dict[str, Array]
 
     def __init__(
         self,
@@ -200,33 +115,28 @@ class DecentralizedLogisticRegression(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, node_ids: Any = None) -> Self:
-        """Train the nodes. A fit that fails leaves the estimator as it was.
+    def _check_penalty(self) -> None:
+        check_number("C", self.C, "(0, inf]")
+        check_number("l1_ratio", self.l1_ratio, "[0, 1]")
+        if isinstance(self.class_weight, Mapping):
+            for label, value in self.class_weight.items():
+                check_number(f"class_weight[{label!r}]", value, "[0, inf)")
+        else:
+            check_option("class_weight", self.class_weight, [None, "balanced"], "a dict by class")
 
-        Parameters
-        ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The rows of all nodes; under MPI, of this rank's nodes.
-        y : array-like of shape (n_samples,)
-            The classes.
-        sample_weight : array-like of shape (n_samples,), default=None
-            The weight of each row.
-        node_ids : array-like of shape (n_samples,), default=None
-            The label of the node that holds each row, in place of `partition`. With a networkx
-            graph, these are its node labels.
+    def _validate(self, X: Any, y: Any) -> tuple[Any, Array]:
+        check_complete(y)
+        X, y = validate_data(self, X, y, **feature_checks(X))
+        check_classification_targets(y)
+        return X, y
 
-        Returns
-        -------
-        self : DecentralizedLogisticRegression
-            The fitted estimator.
-        """
-        draft = copy.copy(self)
-        warning = fit(draft, X, y, sample_weight, node_ids)
-        self.__dict__.pop("feature_names_in_", None)
-        self.__dict__.update(draft.__dict__)
-        if warning:
-            warnings.warn(warning, ConvergenceWarning, stacklevel=2)
-        return self
+    def _goal(self, y: Array, weight: Array, world: World) -> tuple[Goal, dict[str, Any]]:
+        classes, label, weight, total = pool_classes(y, weight, self.class_weight, world)
+        if not self.C * total > 1e-300:
+            refuse("C", self.C, "a larger value, or larger weights: the penalty overflows float64")
+        loss = Binomial() if len(classes) == 2 else Multinomial(len(classes))
+        alpha, l1_ratio = np.array(1 / float(self.C)), self.l1_ratio if np.inf > self.C else 0.0
+        return Goal(loss, label, weight, total, alpha, l1_ratio), {"classes_": classes}
 
     def decision_function(self, X: Any) -> Array:
         """Score rows with the average model.
@@ -241,9 +151,7 @@ class DecentralizedLogisticRegression(ClassifierMixin, BaseEstimator):
         scores : ndarray of shape (n_samples,) or (n_samples, n_classes)
             With two classes, the log-odds of ``classes_[1]``.
         """
-        check_is_fitted(self)
-        X = validate_data(self, X, reset=False, **feature_checks(X))
-        scores = X @ self.coef_.T + self.intercept_
+        scores = self._scores(X)
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
     def predict(self, X: Any) -> Array:
@@ -293,8 +201,3 @@ class DecentralizedLogisticRegression(ClassifierMixin, BaseEstimator):
         """
         scores = self.decision_function(X)
         return log_expit(np.c_[-scores, scores]) if scores.ndim == 1 else log_softmax(scores, 1)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        return tags

@@ -1,4 +1,4 @@
-"""The solvers and the gossip on their own, without logistic regression."""
+"""The solvers and the gossip on their own, without a linear model."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -10,14 +10,20 @@ from scipy.optimize import OptimizeResult
 from sklearn.exceptions import ConvergenceWarning
 
 from ._base.checks import check_integer, check_number, refuse
+from ._base.errors import NetworkSplit
 from ._base.typing import Array, Seed
-from ._engine.loop import run
-from ._engine.plan import Plan, Settings
-from ._network.transports.simulated import SimulatedNetwork
+from ._engine.course import Course, Look, Observer
+from ._engine.loop import Run
+from ._engine.plan import Nature, Plan
+from ._engine.settings import Settings
+from ._network.protocols import Relay
+from ._network.transports.simulated import Simulated
+from ._objective.metric import Metric
 from .graphs._topology import Topology
-from .solvers import Solver
-from .solvers._problem import Look
+from .solvers import Evaluation, Solver
+from .solvers._task import Task
 
+Value = Callable[[Array], float]
 Gradient = Callable[[Array], ArrayLike]
 
 
@@ -67,7 +73,7 @@ def minimize(
     graph: Any = "erdos-renyi",
     solver: str | Solver = "auto",
     step_size: float,
-    fun: Callable[[Array], float] | None = None,
+    fun: Value | Sequence[Value] | None = None,
     inner_iterations: int | str = "auto",
     inner_tol: float | None = None,
     consensus: str = "auto",
@@ -90,12 +96,15 @@ def minimize(
     graph : str, networkx graph, list, callable or Schedule, default="erdos-renyi"
         The network, as for the estimator.
     solver : str or Solver, default="auto"
-        The method, as for the estimator. Give μ as in ``AccProjGD(mu=...)``.
+        The method, as for the estimator. Give μ as in ``AccProjGD(mu=...)``. Under
+        ``consensus="exact"``, "auto" is "proj-lbfgs" if `fun` is a list.
     step_size : float
         The γ that multiplies each node's gradient. For the projected methods, 1/L is safe,
-        where L is the smoothness of the *mean* of the terms.
-    fun : callable, default=None
-        The sum itself, to record in ``history["objective"]``.
+        where L is the smoothness of the *mean* of the terms. "proj-lbfgs" only starts its first
+        line search from it.
+    fun : callable or list of callable, default=None
+        The sum itself, to record in ``history["objective"]``; or each node's own term, which
+        "proj-lbfgs" needs.
     inner_iterations, inner_tol, consensus : see the estimator
         The length and the kind of a projection.
     tol : float, default=1e-8
@@ -106,8 +115,8 @@ def minimize(
     Returns
     -------
     result : scipy.optimize.OptimizeResult
-        With ``x`` (the nodes' average), ``node_x``, ``nit``, ``n_rounds``, ``history``,
-        ``success`` and ``message``, and ``fun`` if it was given.
+        With ``x`` (the nodes' average), ``node_x``, ``nit``, ``n_rounds``, ``node_bytes``,
+        ``history``, ``success`` and ``message``, and ``fun`` if it was given.
 
     Examples
     --------
@@ -118,8 +127,9 @@ def minimize(
     """
     if not (isinstance(gradients, Sequence) and gradients and all(map(callable, gradients))):
         refuse("gradients", gradients, "a list with one function for each node")
-    if fun is not None and not callable(fun):
-        refuse("fun", fun, "a function of x, or None")
+    listed = isinstance(fun, Sequence) and len(fun) == len(gradients) and all(map(callable, fun))
+    if not (fun is None or callable(fun) or listed):
+        refuse("fun", fun, "a function of x, a list with one for each node, or None")
     check_number("step_size", step_size, "(0, inf)")
     settings = Settings(
         solver=solver,
@@ -140,21 +150,26 @@ def minimize(
     start = np.broadcast_to(start, (n, start.shape[-1])).copy()
 
     topology = Topology.of(graph, n, random_state, "len(gradients)")
-    plan = Plan(settings, topology)
-    network = SimulatedNetwork(topology, plan.solver.directed, plan.chebyshev)
-    task = _Sum(gradients, fun)
+    plan = Plan(settings, topology, Nature(has_values=listed))
+    protocols = plan.connect(Simulated(n))
+    terms = _Sum(gradients, fun, protocols.relay)
     with np.errstate(all="ignore"):
-        _finite_array("gradients at x0", task.gradient(start))
-        outcome = run(plan, network, lambda: (task, start))
+        _finite_array("gradients at x0", terms.gradient(start))
+        run, meets = Run(plan, protocols), plan.solver.searches and np.ndim(x0) == 2
+        try:
+            outcome = run.follow(_FromStart(terms, start, meets))
+        except NetworkSplit as split:
+            outcome = run.abandon(terms, start, split)
     if outcome.warning:
         warnings.warn(outcome.warning, ConvergenceWarning, stacklevel=2)
 
     history = outcome.history
     result = OptimizeResult(
-        x=outcome.x.mean(axis=0),
-        node_x=outcome.x,
+        x=outcome.models.mean(axis=0),
+        node_x=outcome.models,
         nit=int(history["iteration"][-1]),
-        n_rounds=network.rounds,
+        n_rounds=int(history["rounds"][-1]),
+        node_bytes=outcome.node_bytes,
         history=history,
         success=outcome.converged,
         message=outcome.warning or ("Converged." if outcome.converged else "Reached the limit."),
@@ -176,14 +191,13 @@ def _finite_array(name: str, values: ArrayLike) -> Array:
     return array
 
 
-class _Sum:
-    """The user's terms as a task. The step is always given, so no constant is needed."""
+class _Sum(Task, Observer):
+    """The user's terms. The step is always given, so no constant is needed."""
 
-    loss_scale: float | None = None
-
-    def __init__(self, gradients: Sequence[Gradient], fun: Callable[[Array], float] | None) -> None:
+    def __init__(self, gradients: Sequence[Gradient], fun: Any, relay: Relay) -> None:
         self._gradients = gradients
         self._fun = fun
+        self.relay = relay
 
     def gradient(self, x: Array) -> Array:
         result = np.empty(x.shape)
@@ -196,18 +210,39 @@ class _Sum:
             result[j] = value
         return result
 
-    def prox(self, x: Array, step: float) -> Array:
-        return x
+    def _values(self, x: Array) -> Array:
+        functions = [self._fun] if callable(self._fun) else self._fun or [lambda x: np.nan]
+        return np.array([float(np.squeeze(function(x.copy()))) for function in functions])
 
-    def convexity(self) -> float:
-        return 0.0
+    def _gradients_at(self, x: Array) -> Array:
+        return self.gradient(np.broadcast_to(x, (len(self._gradients), len(x))))
 
-    def to_user(self, x: Array) -> Array:
-        return x
+    def evaluate(self, x: Array, curvature: bool) -> Evaluation:
+        mean = self.relay.mean(np.column_stack([self._values(x), self._gradients_at(x)]))
+        return Evaluation(x, float(mean[0]), mean[1:], Metric() if curvature else None)
 
-    def look(self, x: Array) -> Look:
-        mean = x.mean(axis=0)
-        norm = float(np.linalg.norm(self.gradient(np.broadcast_to(mean, x.shape)).sum(axis=0)))
-        spread = float(np.linalg.norm(x - mean) / np.sqrt(len(x)))
-        objective = np.nan if self._fun is None else float(np.squeeze(self._fun(mean)))
-        return Look(objective, spread, norm, norm, spread)
+    def is_optimal(self, point: Evaluation, metric: Metric, decrease: float, tol: float) -> bool:
+        return bool(np.linalg.norm(point.gradient) * len(self._gradients) <= tol)
+
+    def look(self, models: Array) -> Look:
+        mean = models[0] + (models - models[0]).mean(axis=0)
+        norm = float(np.linalg.norm(self._gradients_at(mean).sum(axis=0)))
+        spread = float(np.linalg.norm(models - mean) / np.sqrt(len(models)))
+        return Look(float(self._values(mean).sum()), spread, norm, norm, spread)
+
+    def confirms(self, models: Array, tol: float, stalled: bool) -> bool:
+        return max(self.look(models)[3:]) <= tol
+
+
+class _FromStart(Course):
+    """Nothing to set up, unless nodes that start apart must hold one point."""
+
+    def __init__(self, terms: _Sum, start: Array, meets: bool) -> None:
+        self.observer = self._terms = terms
+        self._start = start
+        self._meets = meets
+
+    def set_up(self) -> tuple[Task, Array]:
+        if self._meets:
+            self._start[:] = self._terms.relay.mean(self._start)
+        return self._terms, self._start

@@ -11,6 +11,8 @@ from ._base.typing import Array
 
 __all__ = ["Dirichlet", "Partitioner"]
 
+_N_QUANTILES = 10
+
 
 class Partitioner(BaseEstimator, ABC):
     """A rule that puts each row on one node. It holds parameters only."""
@@ -22,7 +24,8 @@ class Partitioner(BaseEstimator, ABC):
         Parameters
         ----------
         y : ndarray of shape (n_samples,)
-            The class of each row. The estimator passes positions in ``classes_``.
+            The class of each row. The classifier passes positions in ``classes_``, and the
+            regressor the decile of the first target, from 0 to 9.
         n_nodes : int
             Number of nodes.
         rng : numpy.random.Generator
@@ -83,7 +86,17 @@ class _EqualBlocks(Partitioner):
         return node
 
 
-def _as_partitioner(partition: Any) -> Partitioner:
+def deal(partition: Partitioner, y: Array, n_nodes: int, rng: np.random.Generator) -> Array:
+    """Assign rows by their classes, which are integers, or by their first real target."""
+    if y.dtype.kind == "f":
+        y = y.reshape(len(y), -1)[:, 0]
+        if not isinstance(partition, _EqualBlocks):
+            y = np.searchsorted(np.quantile(y, np.arange(1, _N_QUANTILES) / _N_QUANTILES), y)
+    return partition.assign(y.copy(), n_nodes, rng)
+
+
+def as_partitioner(partition: Any) -> Partitioner:
+    """Return the rule that a `partition` argument stands for."""
     if isinstance(partition, Partitioner):
         return partition
     check_option("partition", partition, _ORDERS, "a Partitioner such as Dirichlet(0.5)")

@@ -1,13 +1,10 @@
 """The defaults give the centralized answer, in few rounds."""
 
-import warnings
-
 import networkx as nx
 import numpy as np
 import pytest
 from helpers import Model, assert_centralized, load, objective, optimum, reference, split_ring
 from sklearn.datasets import make_classification
-from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_decentral import graphs
 
@@ -74,22 +71,11 @@ def test_more_nodes_than_rows():
     assert_centralized(Model(400).fit(*load("iris")), "iris")
 
 
-def test_recovers_from_an_overshoot():
-    """On nearly separable data, a refreshed curvature is sometimes too low."""
-    overshoots = 0
-    for seed in range(8):
-        X, y = make_classification(100, 40, n_informative=5, n_classes=3, random_state=seed)
-        X *= 10 ** np.random.default_rng(seed).uniform(-3, 3, 40)
-        model, best = Model(C=100).fit(X, y), reference(X, y, C=100)
-        values = model.history_["objective"]
-        spikes = np.flatnonzero(values > 10 * np.minimum.accumulate(values))
-        assert values[-1] <= objective(best.coef_, best.intercept_, X, y, C=100) * (1 + 1e-6)
-        if len(spikes):
-            overshoots += 1
-            # A run that is cut off in a spike must say so, though `tol=0` is otherwise quiet.
-            with (
-                warnings.catch_warnings(action="error"),
-                pytest.raises((ConvergenceWarning, ValueError), match="overshoot|diverged"),
-            ):
-                model.set_params(max_iter=spikes[0], tol=0).fit(X, y)
-    assert overshoots > 0
+@pytest.mark.parametrize("seed", range(8))
+def test_nearly_separable_data_never_spikes(seed):
+    X, y = make_classification(100, 40, n_informative=5, n_classes=3, random_state=seed)
+    X *= 10 ** np.random.default_rng(seed).uniform(-3, 3, 40)
+    model, best = Model(C=100).fit(X, y), reference(X, y, C=100)
+    values = model.history_["objective"]
+    assert values[-1] <= objective(best.coef_, best.intercept_, X, y, C=100) * (1 + 1e-6)
+    assert (values <= 1.5 * np.minimum.accumulate(values)).all()

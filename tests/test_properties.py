@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from sklearn_decentral import gossip_average, graphs
 from sklearn_decentral.graphs._topology import Topology
-from sklearn_decentral.partition import Dirichlet, _as_partitioner
+from sklearn_decentral.partition import Dirichlet, as_partitioner
 
 seeds = st.integers(0, 2**32 - 1)
 connected = st.one_of(
@@ -50,7 +50,7 @@ def test_gossip_keeps_the_mean_and_never_spreads(graph, n, n_rounds, seed):
 
 @given(partitions, st.lists(st.integers(0, 3), min_size=1, max_size=60), st.integers(1, 80), seeds)
 def test_each_row_gets_one_node(partition, y, n, seed):
-    node = _as_partitioner(partition).assign(np.array(y), n, np.random.default_rng(seed))
+    node = as_partitioner(partition).assign(np.array(y), n, np.random.default_rng(seed))
     assert node.shape == (len(y),)
     sizes = np.bincount(node, minlength=n)
     assert len(sizes) == n

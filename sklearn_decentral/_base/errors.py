@@ -9,7 +9,7 @@ class NetworkSplit(SharedError):
     """The network stopped carrying messages to some of its nodes."""
 
 
-class TooLarge(MemoryError, ValueError):
+class TooLarge(MemoryError, SharedError):
     """The arguments ask for more memory than there is."""
 
 

@@ -72,7 +72,8 @@ class Team:
         return threading.current_thread()
 
     @contextmanager
-    def _helpers(self) -> Iterator[None]:
+    def helpers(self) -> Iterator[None]:
+        """Keep the helpers running."""
         served: Iterable[threading.Thread] = ()
         try:
             served = Parallel(self.size, backend="threading", batch_size=1, return_as="generator")(
@@ -124,5 +125,5 @@ def start_team(n_jobs: int | None, n_entries: int) -> Iterator[Team]:
     team = Team(max(1, min(effective_n_jobs(n_jobs), n_entries // _LEAST_ENTRIES)))
     with ExitStack() as stack:
         if team.size > 1:
-            stack.enter_context(team._helpers())
+            stack.enter_context(team.helpers())
         yield team

@@ -3,26 +3,29 @@
 import math
 
 from .._base.errors import SharedError
-from .._base.typing import Array
 from ..solvers import Problem
-from ..solvers._problem import Look
+from .course import Look, Observer
 from .plan import Plan
 
 
 def check_growth(
-    plan: Plan, problem: Problem, first: Look, look: Look, iteration: int, final: bool
+    plan: Plan,
+    problem: Problem,
+    observer: Observer,
+    first: Look,
+    look: Look,
+    iteration: int,
+    last: bool,
 ) -> None:
     """Raise if the iterates have blown up."""
-    scale = problem._task.loss_scale
+    if look.objective <= first.objective and math.isfinite(look.disagreement + look.gradient_norm):
+        return
+    scale = observer.loss_scale
     if scale is None:
         within = look.gradient_norm <= 1e15 * max(first.gradient_norm, 1)
     else:
         # A bounded gradient makes a long step bounce instead of overflowing.
-        if problem.step_is_auto:
-            # The next refresh may undo an overshoot, so only the end counts.
-            limit = 1e4 if final else math.inf
-        else:
-            limit = 3 if final and iteration >= 50 else 1e4
+        limit = 3 if last and iteration >= 50 and not problem.step_is_auto else 1e4
         within = look.objective <= limit * max(first.objective, scale)
     if within and math.isfinite(look.disagreement + look.gradient_norm):
         return
@@ -30,7 +33,7 @@ def check_growth(
     if problem.step_is_auto:
         raise SharedError(
             f"solver={plan.choice!r} had diverged after {iteration} iterations at {step}. "
-            f"Give a step_size of your own, below {problem.step_size:.3g}, or a smaller C."
+            f"Give a step_size of your own, below {problem.step_size:.3g}, or a stronger penalty."
         )
     raise SharedError(
         f"{step} is too large: solver={plan.choice!r} diverged within {iteration} iterations. "
@@ -38,22 +41,24 @@ def check_growth(
     )
 
 
-def setback(problem: Problem, history: dict[str, Array]) -> str | None:
-    """Word the warning for an automatic run that ends far worse than it has been."""
-    values = history["objective"]
-    best = values.argmin()
-    if not (problem.step_is_auto and values[-1] > 10 * values[best]):
-        return None
-    return (
-        f"The run ended in an overshoot: the objective is {values[-1]:.3g}, and was "
-        f"{values[best]:.3g} at iteration {history['iteration'][best]}. Raise max_iter or "
-        "max_rounds so that it can recover, or lower C, or scale the features."
-    )
-
-
-def shortfall(plan: Plan, problem: Problem, look: Look) -> str:
-    """Word the warning for a run that used up `max_iter`."""
+def shortfall(plan: Plan, problem: Problem, look: Look, iteration: int) -> str:
+    """Word the warning for a run that used up `max_iter`, or whose solver gave up."""
     settings = plan.settings
+    if iteration < settings.max_iter:
+        return (
+            f"solver={plan.choice!r} stopped at rounding error after {iteration} iterations, and "
+            f"could not show that it is within tol={settings.tol!r} of the optimum. Raise tol, "
+            "or scale the data, clip its extreme values or strengthen the penalty."
+        )
+    start = f"solver={plan.choice!r} did not converge in max_iter={settings.max_iter} iterations"
+    if plan.solver.searches:
+        return f"{start}. To go further, raise max_iter or tol."
+    if max(look.gradient_error, look.consensus_error) <= settings.tol:
+        return (
+            f"{start}: its errors are within tol={settings.tol!r}, but no duality gap proves it "
+            "optimal. To go further, raise max_iter, or use solver='proj-lbfgs', or scale the "
+            "data and clip its extreme values."
+        )
     remedies = ["raise max_iter or tol"]
     if look.consensus_error > settings.tol:
         if settings.inner_tol is not None:
@@ -64,11 +69,10 @@ def shortfall(plan: Plan, problem: Problem, look: Look) -> str:
             remedies.append("check that the graph stays connected")
     if not problem.step_is_auto:
         remedies.append(f"try another step_size than {settings.step_size!r}")
-    if not (plan.is_default or plan.solver.directed):
+    if not (plan.is_default):
         remedies.append("use the default solver")
     return (
-        f"solver={plan.choice!r} did not converge in max_iter={settings.max_iter} iterations: "
-        f"the gradient's error is {look.gradient_error:.1e} and the nodes' disagreement "
+        f"{start}: the gradient's error is {look.gradient_error:.1e} and the nodes' disagreement "
         f"{look.consensus_error:.1e}, against tol={settings.tol!r}. To go further, "
         f"{', or '.join(remedies)}."
     )

@@ -1,136 +1,129 @@
 """The only loop: it steps a solver, lets the observer look, and ends the run."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from time import perf_counter
 
 import numpy as np
 from tqdm import tqdm
 
 from .._base.errors import BudgetSpent, NetworkSplit, SharedError
 from .._base.typing import Array
-from .._network.network import Network
+from .._network.protocols import Protocols
 from ..solvers import Problem, State
-from ..solvers._problem import Look, Task
-from .diagnosis import check_growth, setback, shortfall
+from ..solvers._task import Task
+from .course import Course, Look, Observer
+from .diagnosis import check_growth, shortfall
+from .history import History
 from .plan import Plan
-
-# Called before each iteration, with the count so far. It may pose the problem anew.
-Refresh = Callable[[int, Problem, State], tuple[Problem, State]]
+from .setup import within_budget
+from .stopping import Stopping
 
 
 @dataclass
 class Outcome:
-    """How a run ended. `x` has a row for each owned node, in the user's variables."""
+    """How a run ended. `models` has a row for each owned node."""
 
-    x: Array
+    models: Array
     history: dict[str, Array]
+    node_bytes: Array
     step_size: float
     inner_iterations: int | None
     converged: bool
     warning: str | None
 
 
-class _Recorder:
-    """The rows of the history. Its clock stops while the observer looks."""
+class Run:
+    """One run of a plan. Its clock starts when it is built."""
 
-    def __init__(self, network: Network, started: float) -> None:
-        self.network = network
-        self.started = started
-        self.rows: dict[int, tuple[float, ...]] = {}
+    def __init__(self, plan: Plan, protocols: Protocols) -> None:
+        self._plan = plan
+        self._protocols = protocols
+        self._history = History(protocols.network)
+        self._iteration = 0
 
-    def look(self, iteration: int, task: Task, x: Array) -> Look:
-        paused = perf_counter()
-        look = task.look(x)
-        counts = iteration, self.network.rounds, self.network.bytes, paused - self.started
-        self.rows[iteration] = (*counts, *look[:3])
-        self.started += perf_counter() - paused
-        return look
+    def follow(self, course: Course) -> Outcome:
+        """Set up, and iterate until the run converges or meets a limit."""
+        settings, network = self._plan.settings, self._protocols.network
+        with within_budget(network, settings.max_rounds, last=True):
+            self._start(*course.set_up())
+        self._course, self._stopping = course, Stopping(course.observer, settings.tol)
 
-    def is_current(self, iteration: int) -> bool:
-        return iteration in self.rows and self.rows[iteration][1] == self.network.rounds
-
-    def history(self) -> dict[str, Array]:
-        names = "iteration", "rounds", "bytes", "time", *Look._fields[:3]
-        return dict(zip(names, map(np.array, zip(*self.rows.values()))))
-
-
-def run(
-    plan: Plan,
-    network: Network,
-    start: Callable[[], tuple[Task, Array]],
-    refresh: Refresh | None = None,
-) -> Outcome:
-    """Run a solver to its end. `start` does the set-up, and gives the task and first point."""
-    settings, solver = plan.settings, plan.solver
-    recorder = _Recorder(network, perf_counter())
-    problem, state = _set_up(plan, network, *start())
-
-    def observe() -> Look:
-        look = recorder.look(iteration, problem._task, state.x)
-        if bar is not None:
-            bar.set_postfix(rounds=network.rounds, objective=look.objective, refresh=False)
-        return look
-
-    def converged() -> bool:
-        return settings.tol > 0 and max(look.gradient_error, look.consensus_error) <= settings.tol
-
-    iteration, warning, in_budget = 0, None, True
-    shown = settings.verbose and network.world.rank == 0
-    bar = tqdm(total=settings.max_iter, desc=str(plan.choice)) if shown else None
-    try:
-        first = look = observe()
-        while iteration < settings.max_iter and not converged():
+        shown = settings.verbose and network.transport.world.rank == 0
+        self._bar = tqdm(total=settings.max_iter, desc=str(self._plan.choice)) if shown else None
+        warning, in_budget = None, True
+        try:
+            self._observe()
             try:
-                if refresh is not None:
-                    problem, state = refresh(iteration, problem, state)
-                state = solver.step(state, problem)
+                self._iterate()
             except BudgetSpent:
                 in_budget = False
-                break
             except NetworkSplit as split:
-                warning = f"The run stopped after {iteration} iterations: {split}"
-                break
-            iteration += 1
-            if bar is not None:
-                bar.update()
-            if iteration % settings.record_every == 0:
-                look = observe()
-                check_growth(plan, problem, first, look, iteration, final=False)
-        if not recorder.is_current(iteration):
-            look = observe()
-        check_growth(plan, problem, first, look, iteration, final=True)
-    finally:
-        if bar is not None:
-            bar.total = iteration or None
-            bar.close()
+                warning = f"The run stopped after {self._iteration} iterations: {split}"
+            if not self._converged:
+                self._observe(last=True)
+        finally:
+            if self._bar is not None:
+                self._bar.total = self._iteration or None
+                self._bar.close()
 
-    done = converged() and warning is None
-    history = recorder.history()
-    if not done and warning is None:
-        warning = setback(problem, history)
-    in_budget = in_budget and network.rounds < network.budget
-    if not done and warning is None and in_budget and settings.tol > 0:
-        warning = shortfall(plan, problem, look)
-    x = problem._task.to_user(state.x)
-    k = plan.inner_iterations(network)
-    return Outcome(x, history, problem.step_size, k, done, warning)
+        converged = self._converged and warning is None
+        quiet = settings.tol == 0 or not in_budget or network.rounds >= network.budget
+        if not (converged or warning or quiet):
+            warning = shortfall(self._plan, self._problem, self._look, self._iteration)
+        return self._outcome(converged, warning)
 
+    def abandon(self, observer: Observer, models: Array, split: NetworkSplit) -> Outcome:
+        """End a run whose network split before the set-up was done."""
+        self._history.record(0, lambda: observer.look(models))
+        node_bytes = self._protocols.network.traffic().node_bytes
+        warning = f"The run stopped in its set-up: {split}"
+        return Outcome(models, self._history.columns(), node_bytes, 0.0, None, False, warning)
 
-def _set_up(plan: Plan, network: Network, task: Task, x: Array) -> tuple[Problem, State]:
-    problem = plan.pose(task, network)
-    state = plan.solver.init(x, problem)
-    if np.shape(getattr(state, "x", ())) != x.shape:
-        raise SharedError(
-            f"solver={plan.choice!r} returned a state with no `x` of shape {x.shape} from init. "
-            "Return State(x=x, ...)."
-        )
-    if (budget := plan.settings.max_rounds) is not None:
-        if network.rounds > budget:
+    def _start(self, task: Task, x: Array) -> None:
+        problem = self._plan.pose(task, self._protocols)
+        state = self._plan.solver.init(x, problem)
+        if np.shape(getattr(state, "x", ())) != x.shape:
             raise SharedError(
-                f"max_rounds={budget} is too small: the set-up alone needs {network.rounds} "
-                "rounds. Raise max_rounds above that, or skip the set-up with "
-                "preconditioner=None and a step_size."
+                f"solver={self._plan.choice!r} returned a state with no `x` of shape {x.shape} "
+                "from init. Return State(x=x, ...)."
             )
-        network.budget = budget
-    return problem, state
+        self._problem: Problem = problem
+        self._state: State = state
+
+    def _iterate(self) -> None:
+        settings = self._plan.settings
+        while self._iteration < settings.max_iter and not self._converged:
+            if restart := self._course.restart(self._iteration, self._state.x):
+                self._start(*restart)
+            self._state = self._plan.solver.step(self._state, self._problem)
+            if getattr(self._state, "finished", False):
+                return
+            self._iteration += 1
+            if self._bar is not None:
+                self._bar.update()
+            if self._iteration % settings.record_every == 0:
+                self._observe()
+
+    def _observe(self, last: bool = False) -> None:
+        iteration, observer = self._iteration, self._course.observer
+        self._models = models = self._course.models(iteration, self._state.x)
+        self._look = look = self._history.record(iteration, lambda: observer.look(models))
+        if iteration == 0:
+            self._first: Look = look
+        check_growth(self._plan, self._problem, observer, self._first, look, iteration, last)
+        if self._plan.solver.searches:
+            optimum = self._problem.optimum
+            self._converged = optimum is not None and np.array_equal(models[0], optimum)
+        else:
+            self._converged = self._stopping.converged(iteration, look, models, last)
+        if self._bar is not None:
+            rounds = self._protocols.network.rounds
+            self._bar.set_postfix(rounds=rounds, objective=look.objective, refresh=False)
+
+    def _outcome(self, converged: bool, warning: str | None) -> Outcome:
+        network, gossip, relay = self._protocols
+        k = self._plan.gossip_rounds(gossip)
+        if self._plan.exact:
+            k = int(np.median(relay.durations or [0]))
+        step_size = float(getattr(self._state, "step_size", self._problem.step_size))
+        history, node_bytes = self._history.columns(), network.traffic().node_bytes
+        return Outcome(self._models, history, node_bytes, step_size, k, converged, warning)

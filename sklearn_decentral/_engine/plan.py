@@ -1,122 +1,154 @@
-"""The settings of a run: checked, matched with the network, and with every "auto" resolved."""
+"""The settings of a run, matched with its network, and with every "auto" resolved."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
 from sklearn.base import clone
 
-from .._base.checks import check_integer, check_number, check_option
 from .._network.network import Network
+from .._network.protocols import Protocols
+from .._network.protocols.gossip import Gossip, rounds_for
+from .._network.protocols.relay import Relay, Timing
+from .._network.transports import Transport
 from ..graphs._topology import Topology
-from ..solvers import _BY_NAME, Problem, Solver, TrackedProjGD
-from ..solvers._problem import Task
+from ..solvers import BY_NAME, Problem, Solver, TrackedProjGD
+from ..solvers._problem import Projection
+from ..solvers._task import Task
+from .settings import Settings
+
+# Gossip is slow where a projection takes this many times the rounds of an exact sum.
+_SLOW = 4
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The arguments that the estimator and `minimize` share."""
+class Nature(NamedTuple):
+    """What a plan must know of the objective.
 
-    solver: Any
-    step_size: Any
-    inner_iterations: Any
-    inner_tol: Any
-    consensus: Any
-    tol: Any
-    max_iter: Any
-    max_rounds: Any
-    record_every: Any
-    verbose: Any
+    It is `wide` if no matrix of its curvature would pay. It `has_values` if the nodes can
+    compute their own functions, and not only the gradients.
+    """
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.solver, Solver):
-            check_option("solver", self.solver, ["auto", *_BY_NAME], "a Solver object")
-        check_number("mu", getattr(self.solver, "mu", None), "(0, inf)", also=[None])
-        check_number("step_size", self.step_size, "(0, inf)", also=["auto"])
-        check_integer("inner_iterations", self.inner_iterations, 1, also=["auto"])
-        check_number("inner_tol", self.inner_tol, "(0, inf)", also=[None])
-        check_option("consensus", self.consensus, ["auto", "plain", "chebyshev"])
-        check_number("tol", self.tol, "[0, inf)")
-        check_integer("max_iter", self.max_iter, 0)
-        check_integer("max_rounds", self.max_rounds, 1, also=[None])
-        check_integer("record_every", self.record_every, 1)
-        if not isinstance(self.verbose, bool | np.bool_):
-            check_integer("verbose", self.verbose, 0)
-        if self.inner_tol is not None and self.inner_iterations != "auto":
-            raise ValueError(
-                f"inner_iterations={self.inner_iterations!r} and inner_tol={self.inner_tol!r} "
-                "each set the length of a projection. Give only one of them."
-            )
+    l1_ratio: float = 0.0
+    wide: bool = False
+    has_values: bool = True
 
 
 class Plan:
     """The solver and the projection for a network. Refuses what the solver cannot honour."""
 
-    def __init__(self, settings: Settings, topology: Topology, l1_ratio: float = 0.0) -> None:
+    def __init__(self, settings: Settings, topology: Topology, nature: Nature) -> None:
         self.settings = settings
-        choice = settings.solver
-        if choice == "auto":
-            choice = "push-diging" if topology.directed else "tracked-proj-gd"
-        self.solver: Solver = _BY_NAME[choice]() if isinstance(choice, str) else clone(choice)
-        self.choice = choice if isinstance(choice, str) else self.solver
+        self._topology = topology
+        self._timing = Timing(topology)
+        topology.check_connects()
 
+        choice = self._auto_solver(nature) if settings.solver == "auto" else settings.solver
+        self.solver: Solver = BY_NAME[choice]() if isinstance(choice, str) else clone(choice)
+        self.choice = choice if isinstance(choice, str) else self.solver
+        self.is_default = isinstance(self.solver, TrackedProjGD)
+        self.consensus: str = settings.consensus
+        if self.consensus == "auto":
+            accelerates = self.is_default and topology.static_symmetric
+            gossip = "chebyshev" if accelerates else "plain"
+            self.consensus = "exact" if self.solver.searches else gossip
+        self.exact = self.consensus == "exact"
+        self._check_honoured(nature)
+
+    def _auto_solver(self, nature: Nature) -> str:
+        settings, directed = self.settings, self._topology.directed
+        exact = settings.consensus == "exact"
+        if settings.consensus == "auto" and not settings.gossip_length:
+            l1 = nature.l1_ratio > 0
+            # A step that the user gave is meant for gossip, if any gossip can do the job.
+            untuned = settings.step_size == "auto"
+            exact = (directed and l1) or (untuned and (directed or l1 or nature.wide))
+            exact = exact or (untuned and self._gossip_is_slow())
+        if exact:
+            return "proj-lbfgs" if nature.has_values else "tracked-proj-gd"
+        return "push-diging" if directed else "tracked-proj-gd"
+
+    def _gossip_is_slow(self) -> bool:
+        topology = self._topology
+        if topology.first.weight is not None:
+            # The user's own mixing weights are there to be used.
+            return False
+        most = _SLOW * max(self._timing.sum_rounds, 4)
+        rate = topology.rough_mixing(False, max(most, 24)).rate
+        wanted = TrackedProjGD().auto_contraction(topology.n_nodes, topology.traits.static, 0)
+        return rate > 1 - 1e-9 or rounds_for(wanted, rate, topology.static_symmetric) > most
+
+    def _check_honoured(self, nature: Nature) -> None:
+        settings, topology, solver = self.settings, self._topology, self.solver
+        consensus, length = f"consensus={self.consensus!r}", settings.gossip_length
+        if solver.searches and (length or not self.exact):
+            raise ValueError(
+                f"solver={self.choice!r} cannot honour {length or consensus}, as it needs exact "
+                "consensus. Use solver='tracked-proj-gd' to gossip."
+            )
+        if solver.searches and not nature.has_values:
+            raise ValueError(
+                f"solver={self.choice!r} needs each node's own value for its line search. "
+                "Give fun as a list with one function for each node."
+            )
         demands = [
-            ("proximal", l1_ratio > 0, f"l1_ratio={l1_ratio!r}"),
-            (
-                "projects",
-                settings.inner_iterations != "auto",
-                f"inner_iterations={settings.inner_iterations!r}",
-            ),
-            ("projects", settings.inner_tol is not None, f"inner_tol={settings.inner_tol!r}"),
-            ("projects", settings.consensus == "chebyshev", "consensus='chebyshev'"),
+            ("proximal", nature.l1_ratio > 0, f"l1_ratio={nature.l1_ratio!r}"),
+            ("projects", length, str(length)),
+            ("projects", self.consensus != "plain" and not solver.searches, consensus),
         ]
-        if topology.directed:
+        if topology.directed and not self.exact:
             # The name is a repr of the whole graph argument, so it is built only if needed.
             demands.insert(0, ("directed", True, f"a directed graph={topology.name}"))
-        self._check_honoured([(trait, text) for trait, asked, text in demands if asked])
-
-        if settings.consensus == "chebyshev" and not topology.static_symmetric:
+        asked = [(trait, text) for trait, is_asked, text in demands if is_asked]
+        for trait, setting in asked:
+            if not getattr(solver, trait):
+                remedy = _remedy(asked)
+                if trait == "directed" and solver.projects:
+                    remedy += " Or use consensus='exact', which takes any graph."
+                raise ValueError(f"solver={self.choice!r} cannot honour {setting}. {remedy}")
+        if self.consensus == "chebyshev" and not topology.static_symmetric:
             raise ValueError(
                 "consensus='chebyshev' needs a static graph with symmetric weights, and "
                 f"graph={topology.name} is changing or one-way. Use consensus='plain'."
             )
-        self.is_default = isinstance(self.solver, TrackedProjGD)
-        self.chebyshev = settings.consensus == "chebyshev" or (
-            settings.consensus == "auto" and self.is_default and topology.static_symmetric
-        )
 
-    def _check_honoured(self, demands: list[tuple[str, str]]) -> None:
-        def able(*traits: str) -> str:
-            names = [n for n, cls in _BY_NAME.items() if all(getattr(cls, t) for t in traits)]
-            return " or ".join(map(repr, names))
+    def connect(self, transport: Transport) -> Protocols:
+        """Start the network's clock and its protocols."""
+        network = Network(self._topology, transport)
+        push = self.solver.directed or self._topology.directed
+        gossip = Gossip(network, push, self.consensus == "chebyshev")
+        return Protocols(network, gossip, Relay(network, self._timing))
 
-        for trait, setting in demands:
-            if getattr(self.solver, trait):
-                continue
-            if names := able(*(trait for trait, _ in demands)):
-                remedy = f"Use solver={names}."
-            else:
-                each = "; ".join(f"{text} needs solver={able(trait)}" for trait, text in demands)
-                remedy = f"No solver does all that is asked, so drop one: {each}."
-            raise ValueError(f"solver={self.choice!r} cannot honour {setting}. {remedy}")
-
-    def inner_iterations(self, network: Network) -> int | None:
+    def gossip_rounds(self, gossip: Gossip) -> int | None:
         """Return the rounds in a projection, or None if they are not a fixed count."""
-        settings = self.settings
-        if not self.solver.projects or settings.inner_tol is not None:
+        settings, topology = self.settings, self._topology
+        if not self.solver.projects or self.exact or settings.inner_tol is not None:
             return None
         if settings.inner_iterations != "auto":
             return int(settings.inner_iterations)
-        static = network.topology.traits.static
-        contraction = self.solver._auto_contraction(network.n_nodes, static, settings.tol)
-        return network.consensus.rounds_for(contraction)
+        static = topology.traits.static
+        return gossip.rounds_for(
+            self.solver.auto_contraction(topology.n_nodes, static, settings.tol)
+        )
 
-    def pose(self, task: Task, network: Network) -> Problem:
+    def pose(self, task: Task, protocols: Protocols) -> Problem:
         """Build what the solver sees. An automatic step is agreed here, and costs rounds."""
         settings = self.settings
-        problem = Problem(
-            task, network, self.inner_iterations(network), settings.inner_tol, settings.step_size
-        )
+        k = self.gossip_rounds(protocols.gossip)
+        projection = Projection(self.exact, k, settings.inner_tol)
+        problem = Problem(task, protocols, projection, settings.step_size, settings.tol)
         if problem.step_is_auto:
             problem.step_size = float(self.solver.auto_step(problem))
         return problem
+
+
+def _remedy(demands: list[tuple[str, str]]) -> str:
+    def able(*traits: str) -> str:
+        names = [
+            name
+            for name, solver in BY_NAME.items()
+            if all(getattr(solver, trait) for trait in traits) and not solver.searches
+        ]
+        return " or ".join(map(repr, names))
+
+    if names := able(*(trait for trait, _ in demands)):
+        return f"Use solver={names}."
+    each = "; ".join(f"{text} needs solver={able(trait)}" for trait, text in demands)
+    return f"No solver that gossips does all that is asked, so drop one: {each}."

@@ -1,95 +1,87 @@
-"""How the nodes agree on a change of variables and on the smoothness. All of it is counted."""
-
-from collections.abc import Callable
+"""What the nodes of a linear model agree on by exact sums. All of it is counted."""
 
 import numpy as np
 
 from .._base.errors import SharedError
 from .._base.typing import Array
-from .._network.network import Network
-from .._objective import Curvature, Objective
-from .._objective.changes import Diagonal, Full, Identity
+from .._network.protocols import Relay
+from .._objective.curvature import Curvature
+from .._objective.local import Objective
+from .._objective.metric import Metric
+from ..solvers import Evaluation
 
 # "auto" takes the full matrices while they hold this many numbers at most: 32 MiB.
-FULL_BUDGET = 2**22
+_FULL_BUDGET = 2**22
+# With fewer rows than columns, a matrix says less than the rows, and only a small one is sent.
+_SMALL_MATRIX = 512
 _POWER_STEPS = 15
 # Power iteration approaches the top eigenvalue from below.
 _POWER_MARGIN = 1.05
 
 
-def choose_kind(preconditioner: str | None, shape: tuple[int, int], l1: bool) -> str | None:
-    """Resolve ``"auto"`` from the shape of a model. An L1 step needs a separable change."""
-    if preconditioner != "auto":
-        return preconditioner
-    return "diagonal" if l1 or shape[0] * shape[1] ** 2 > FULL_BUDGET else "full"
+def matrix_pays(n_scores: int, n_columns: int, total_weight: float) -> bool:
+    """Return whether a full matrix is worth its bytes and its memory."""
+    fits = n_scores * n_columns**2 <= _FULL_BUDGET
+    return fits and n_columns <= max(_SMALL_MATRIX, total_weight)
 
 
-def agree_on_shift(objective: Objective, network: Network) -> None:
-    """Move every column that has one sign throughout towards zero.
+class Agreement:
+    """The objective, its curvature of the given `kind`, and its smoothness."""
 
-    Sums of squares lose the spread of a column with a large offset, such as Unix time. A column
-    that holds a zero has no such offset, so sparse data keeps its pattern.
-    """
-    both = np.tile(objective.offsets(), 2)
-    both[:, both.shape[1] // 2 :] *= -1
-    both[np.isnan(both)] = -np.inf
-    highest, negated_lowest = np.split(network.maximum(both), 2)
-    objective.subtract(np.clip(0, -negated_lowest, highest))
+    def __init__(self, objective: Objective, kind: str | None, relay: Relay) -> None:
+        self.objective = objective
+        self.kind = kind
+        self.relay = relay
 
+    def curvature(self, w: Array | None = None) -> Curvature:
+        """Measure the curvature at a model, or take its bound. Nothing is sent."""
+        return Curvature(self.objective, self.kind, w)
 
-def agree_on_change(
-    kind: str, objective: Objective, curvature: Curvature, network: Network
-) -> tuple[Identity | None, float]:
-    """Return the change that fits the curvature, and the nodes' mean objective.
+    def metric(self, curvature: Curvature) -> Metric:
+        """Agree on a curvature."""
+        if self.kind is None:
+            return Metric()
+        return curvature.metric(_finite(self.relay.combine(curvature.shares)))
 
-    The change is None if a value overflowed.
-    """
-    blocks, d = curvature.n_blocks, objective.shape[1]
-    lower = np.tri(d if kind == "full" else 0, dtype=bool)
+    def evaluate(self, w: Array, curvature: Curvature | None = None) -> Evaluation:
+        """Agree on the objective at a model that all hold, and in the same sum on a curvature."""
+        objective = self.objective
 
-    def statistic(weights: Array) -> Array:
-        # A symmetric matrix travels as its triangle.
-        sums = curvature.grams(weights)[:, lower] if kind == "full" else curvature.moments(weights)
-        return np.append(weights @ curvature.values, sums)
+        def shares(by_node: bool) -> Array:
+            own = objective.shares(w, by_node)
+            return own if curvature is None else np.hstack([own, curvature.shares(by_node)])
 
-    agreed = network.agree(statistic)
-    value, sums = float(agreed[0]), agreed[1:]
-    if not np.isfinite(agreed).all():
-        return None, np.inf
-    if kind == "diagonal":
-        first, second = sums.reshape(2, blocks, d)
-        return Diagonal(first, second, objective.ridge, objective.intercept), value
-    grams = np.zeros((blocks, d, d))
-    grams[:, lower] = sums.reshape(blocks, -1)
-    return Full(grams, objective.ridge), value
+        total, metric = self.relay.combine(shares), None
+        value, gradient = objective.complete(w, total[: 1 + len(w)])
+        if curvature is not None and np.isfinite(value):
+            _finite(gradient @ gradient)
+            metric = curvature.metric(_finite(total[1 + len(w) :]))
+        return Evaluation(w, value, gradient, metric)
 
-
-def agree_on_smoothness(
-    product: Callable[[Array], Array], width: int, network: Network, worst_node: bool
-) -> float:
-    """Find the top eigenvalue of the mean of the nodes' matrices, or of the worst node's."""
-    # Every node can draw the same start.
-    image = np.tile(np.random.default_rng(0).standard_normal(width), (network.n_owned, 1))
-    for step in range(_POWER_STEPS):
-        if step > 0 and not worst_node:
-            image = network.gossip(image, network.coarse_rounds)
-        largest = np.maximum(image.max(axis=1), -image.min(axis=1))
-        vector = image / np.where(largest > 0, largest, 1)[:, None]
-        del image
-        image = product(vector)
-    # The largest entry of a vector is 1, unless all are 0.
-    quotients = np.einsum("ij,ij->i", vector, image) / np.maximum(np.square(vector).sum(axis=1), 1)
-    if worst_node:
-        top = network.maximum(quotients[:, None])[0]
-    else:
-        top = network.agree(lambda weights: np.array([weights @ quotients]))[0]
-    if not np.isfinite(top):
-        raise overflow()
-    return float(_POWER_MARGIN * top) or 1.0
+    def smoothness(self, curvature: Curvature, metric: Metric, worst_node: bool) -> float:
+        """Find the top eigenvalue, in the metric, of the nodes' mean curvature or the worst."""
+        if self.kind == "full" and not worst_node:
+            return 1.0
+        # Every node can draw the same start.
+        start = np.random.default_rng(0).standard_normal(self.objective.size)
+        image = np.tile(start, (self.objective.n_owned, 1))
+        for _ in range(_POWER_STEPS):
+            largest = np.maximum(image.max(axis=1), -image.min(axis=1))
+            vector = image / np.where(largest > 0, largest, 1)[:, None]
+            del image
+            image = metric.from_gradient(curvature.products(metric.to_model(vector)))
+            if not worst_node:
+                image[:] = self.relay.mean(image)
+        # The largest entry of a vector is 1, unless all are 0.
+        tops = np.einsum("ij,ij->i", vector, image) / np.maximum(np.square(vector).sum(axis=1), 1)
+        top = self.relay.maximum(tops[:, None])[0] if worst_node else tops[0]
+        return float(_POWER_MARGIN * _finite(top)) or 1.0
 
 
-def overflow() -> SharedError:
-    """Return the error for data too large to square."""
-    return SharedError(
-        "X has values so large that their squares overflow float64. Scale its columns below 1e150."
-    )
+def _finite(values: Array) -> Array:
+    if not np.isfinite(values).all():
+        raise SharedError(
+            "X has values so large that their squares overflow float64. Scale its columns below "
+            "1e150."
+        )
+    return values

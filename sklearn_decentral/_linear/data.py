@@ -1,19 +1,14 @@
-"""The caller's arrays, checked and turned into the rows that the objective takes."""
+"""The caller's arrays, checked."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array, column_or_1d
-from sklearn.utils.class_weight import compute_class_weight
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import validate_data
 
 from .._base.checks import preview
 from .._base.typing import Array
-from .._network.transports.world import World
-from .._objective import Rows
 
 
 class Sites(NamedTuple):
@@ -23,6 +18,16 @@ class Sites(NamedTuple):
     position: Array
 
 
+class Table(NamedTuple):
+    """This process's checked input. `features` has scikit-learn's attributes for the columns."""
+
+    X: Any
+    y: Array
+    weight: Array
+    sites: Sites | None
+    features: dict[str, Any]
+
+
 def feature_checks(X: Any) -> dict[str, Any]:
     """Return the arguments for scikit-learn's checks of `X`."""
     # Casting a sparse matrix sorts the caller's indices in place, so that waits for our copy.
@@ -30,25 +35,34 @@ def feature_checks(X: Any) -> dict[str, Any]:
     return {"accept_sparse": "csr", "dtype": dtype}
 
 
-def read_arrays(
-    estimator: Any, X: Any, y: Any, sample_weight: Any, allow_empty: bool
-) -> tuple[Any, Array, Array]:
-    """Check X, y and the weights, and set the estimator's feature attributes."""
-    if allow_empty and y is not None and np.shape(y)[:1] == np.shape(X)[:1] == (0,):
-        # scikit-learn refuses an empty y, and an empty frame's columns may have any type.
-        validate_data(estimator, X, skip_check_array=True)
-        if len(np.shape(X)) != 2:
-            raise ValueError(f"X has shape {np.shape(X)}. With no rows, give (0, n_features).")
-        return np.empty(np.shape(X)), np.empty(0), np.empty(0)
+def has_no_rows(X: Any, y: Any) -> bool:
+    """Return whether both arrays are empty, as those of an MPI rank may be."""
+    if y is None or not np.shape(y)[:1] == np.shape(X)[:1] == (0,):
+        return False
+    if len(np.shape(X)) != 2:
+        raise ValueError(f"X has shape {np.shape(X)}. With no rows, give (0, n_features).")
+    return True
+
+
+def canonical(X: Any) -> Any:
+    """Return checked rows in which no entry is stored twice. They may share the caller's data."""
+    if not sparse.issparse(X):
+        return X
+    rows = sparse.csr_array((X.data, X.indices, X.indptr), shape=X.shape)
+    if not rows.has_canonical_format:
+        rows = rows.copy().astype(X.dtype if X.dtype.kind == "f" else float)
+        rows.sum_duplicates()
+    return rows
+
+
+def check_complete(y: Any) -> None:
+    """Refuse a `y` of Python objects with a missing value, which NumPy cannot test for."""
     if y is not None and any(map(_is_missing, _objects(y))):
         raise ValueError("y has missing values (None or NaN). Drop those rows, or label them.")
-    X, y = validate_data(estimator, X, y, **feature_checks(X))
-    check_classification_targets(y)
-    return X, y, read_weights(sample_weight, len(y))
 
 
 def _objects(values: Any) -> set[Any]:
-    """Return the distinct values of an array of Python objects, which NumPy cannot test."""
+    """Return the distinct values of an array of Python objects."""
     array = np.asarray(values)
     return set(array.ravel().tolist()) if array.dtype == object and array.ndim else set()
 
@@ -115,58 +129,3 @@ def read_sites(node_ids: Any, n_rows: int) -> Sites | None:
             "Give every row a node, or drop those rows."
         )
     return Sites(labels, index)
-
-
-def weigh_rows(
-    X: Any, y: Array, weight: Array, class_weight: Any, world: World
-) -> tuple[Rows, Array]:
-    """Pool the classes and their total weights, and return the weighted rows and the classes."""
-    with world.together():
-        own, label = np.unique(y, return_inverse=True)
-        own_totals = np.bincount(label, weight, len(own))
-    reports = {
-        r: report for r, report in enumerate(world.gather((own, own_totals))) if len(report[0])
-    }
-    if not reports:
-        raise ValueError("X has no rows on any rank. Give at least one rank some rows.")
-    is_text = {rank: isinstance(found[0], str) for rank, (found, _) in reports.items()}
-    if len(set(is_text.values())) > 1:
-        kinds = ", ".join(f"rank {r} has {preview(f.tolist())}" for r, (f, _) in reports.items())
-        raise ValueError(f"y mixes strings and numbers: {kinds}. Use one kind of label.")
-
-    found, amounts = map(np.concatenate, zip(*reports.values()))
-    classes, position = np.unique(found, return_inverse=True)
-    totals = np.bincount(position, amounts)
-    if len(classes) < 2:
-        raise ValueError(
-            f"y has only one class, {classes.tolist()[0]!r}. Give rows of at least 2 classes."
-        )
-    if not np.isfinite(sum(totals.tolist())):
-        raise ValueError("sample_weight sums to more than float64 holds. Scale it down.")
-    factors = _class_factors(class_weight, classes, totals)
-    weighted = classes[totals * factors > 0].tolist()
-    if len(weighted) < 2:
-        left = (
-            f"only one class, {weighted[0]!r}, with any weight" if weighted else "all weights zero"
-        )
-        raise ValueError(
-            f"sample_weight and class_weight leave {left}. Give weight to at least 2 classes."
-        )
-    if len(own):
-        label = np.searchsorted(classes, own)[label]
-    return Rows(X, label, weight * factors[label], len(classes), float(totals @ factors)), classes
-
-
-def _class_factors(class_weight: Any, classes: Array, totals: Array) -> Array:
-    """Return each class's weight, given its total sample weight."""
-    if class_weight is None:
-        return np.ones(len(classes))
-    if not isinstance(class_weight, Mapping):
-        return totals.sum() / (len(classes) * np.where(totals > 0, totals, np.inf))
-    try:
-        return compute_class_weight(dict(class_weight), classes=classes, y=classes)
-    except ValueError:
-        raise ValueError(
-            f"class_weight has the keys {preview(class_weight)}, but the classes are "
-            f"{preview(classes.tolist())}. Use the labels of y as keys."
-        ) from None

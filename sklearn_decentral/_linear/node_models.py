@@ -1,49 +1,68 @@
-"""The nodes' models as fitted attributes: stored after a fit, and read back for a warm start."""
+"""The nodes' models as fitted attributes: made after a fit, and read back for a warm start."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from .._base.checks import preview
 from .._base.typing import Array
+from .._objective.loss import Loss
+from .._objective.shards import Columns
+from ..graphs._schedule import Nodes
 
-if TYPE_CHECKING:
-    from .._logistic import DecentralizedLogisticRegression as Estimator
 
+def resume(old: Mapping[str, Any], new: Mapping[str, Any], nodes: Nodes, n_scores: int) -> Array:
+    """Return every node's last model, with its intercepts, in the order of `nodes`.
 
-def resume(before: dict[str, Any], model: "Estimator", nodes: Any, classes: Array) -> Array:
-    """Return every node's last model, in the order of `nodes`."""
-    row = {node: i for i, node in enumerate(before["nodes_"].tolist())}
-    old_names, new_names = (
-        before.get("feature_names_in_"),
-        getattr(model, "feature_names_in_", None),
-    )
-    features: Any = range(before["n_features_in_"]), range(model.n_features_in_)
-    if old_names is not None and new_names is not None:
-        features = old_names.tolist(), new_names.tolist()
-    for name, (old, new) in {
-        # Dicts, as the order of the nodes may change.
-        "nodes": (dict.fromkeys(row), dict.fromkeys(nodes)),
-        "classes": (before["classes_"].tolist(), classes.tolist()),
-        "features": features,
-    }.items():
-        if old != new:
+    `old` has the attributes of the last fit, and `new` those of this one's input.
+    """
+    row = {node: i for i, node in enumerate(old["nodes_"].tolist())}
+    coef = old["node_coef_"].astype(float).reshape(len(row), -1, old["n_features_in_"])
+    features: Any = range(old["n_features_in_"]), range(new["n_features_in_"])
+    if "feature_names_in_" in old and "feature_names_in_" in new:
+        features = old["feature_names_in_"].tolist(), new["feature_names_in_"].tolist()
+    # Dicts, as the order of the nodes may change.
+    same = {"nodes": (dict.fromkeys(row), dict.fromkeys(nodes)), "features": features}
+    if "classes_" in old:
+        same["classes"] = old["classes_"].tolist(), new["classes_"].tolist()
+    same["targets"] = range(coef.shape[1]), range(n_scores)
+    for name, (before, now) in same.items():
+        if before != now:
             raise ValueError(
-                f"warm_start=True needs the {name} of the last fit, which had {len(old)}: "
-                f"{preview(old)}. This one has {len(new)}: {preview(new)}. Keep them the same, "
+                f"warm_start=True needs the {name} of the last fit, which had {len(before)}: "
+                f"{preview(before)}. This one has {len(now)}: {preview(now)}. Keep them the same, "
                 "or set warm_start=False."
             )
-    coef = before["node_coef_"].astype(float)
-    if model.fit_intercept:
-        coef = np.concatenate([coef, before["node_intercept_"][..., None]], axis=2)
-    return coef[[row[node] for node in nodes]]
+    models = np.concatenate([coef, old["node_intercept_"].reshape(len(row), -1, 1)], axis=2)
+    return models[[row[node] for node in nodes]]
 
 
-def store_models(model: "Estimator", models: Array, dtype: Any) -> None:
-    coef = models[..., : model.n_features_in_]
-    intercept = models[..., -1] if model.fit_intercept else np.zeros(models.shape[:2])
-    if models.shape[1] > 1:
-        # Only differences between the classes' intercepts matter.
+def model_attributes(
+    models: Array, columns: Columns, loss: Loss, n_features: int, dtype: Any
+) -> dict[str, Any]:
+    """Return the coefficients and intercepts, of each node and on average, on all features."""
+    models = models.reshape(len(models), loss.n_scores, columns.width)
+    intercept = models[..., -1] if columns.intercept else np.zeros(models.shape[:2])
+    if loss.relative:
         intercept = intercept - intercept.mean(axis=1, keepdims=True)
-    model.coef_, model.intercept_ = (a.mean(axis=0).astype(dtype) for a in (coef, intercept))
-    model.node_coef_, model.node_intercept_ = coef.astype(dtype), intercept.astype(dtype)
+
+    def widened(used: Array) -> Array:
+        if len(columns.used) == n_features:
+            return used.astype(dtype)
+        coef = np.zeros((*used.shape[:-1], n_features), dtype)
+        coef[..., columns.used] = used
+        return coef
+
+    coef = models[..., : len(columns.used)]
+    return {
+        "coef_": widened(_mean(coef)),
+        "intercept_": _mean(intercept).astype(dtype),
+        "node_coef_": widened(coef),
+        "node_intercept_": intercept.astype(dtype),
+    }
+
+
+def _mean(rows: Array) -> Array:
+    """Return the mean, exactly where all rows agree."""
+    return rows[0] + sum(row - rows[0] for row in rows[1:]) / len(rows)

@@ -1,74 +1,104 @@
-"""The observer of a logistic fit. It sees all nodes, and only records and stops."""
+"""The observer of a linear model's fit. It sees all nodes, and only records and stops."""
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from .._base.typing import Array
-from .._network.transports.world import World
-from .._objective import Curvature, Objective
-from .._objective.changes import Diagonal, Identity
-from ..solvers._problem import Look
+from .._base.typing import Array, Statistic
+from .._engine.course import Look, Observer
+from .._network.transports import World
+from .._objective.curvature import Curvature
+from .._objective.local import Objective
+from .._objective.metric import Diagonal, Metric
+from ..solvers import Evaluation
+from .proof import ceiling, value_at_zero
 
 
-class Observer:
+class LinearObserver(Observer):
     """Measures the nodes' average against the centralized objective.
 
     Both errors of the stop test are taken in variables where the curvature is about 1, and are
-    divided by √f. Their squares then bound the relative gap, up to the conditioning that is
-    left, whatever the features' scales.
+    divided by √f. Their squares then estimate the gap, whatever the features' scales.
+
+    Attributes
+    ----------
+    metric, bound : Metric or None
+        The nodes' latest curvature, and the one that bounds it everywhere, once they have one.
     """
 
-    def __init__(self, objective: Objective, world: World, preconditioned: bool) -> None:
+    def __init__(self, objective: Objective, world: World, kind: str | None, shared: bool) -> None:
         self._objective = objective
         self._world = world
-        self._preconditioned = preconditioned
+        self._kind = kind
+        self._shared = shared
+        self.metric: Metric | None = None
+        self.bound: Metric | None = None
+
+    def _total(self, statistic: Statistic) -> Array:
+        return self._world.sum(statistic(False))
 
     @cached_property
-    def _standardized(self) -> Diagonal:
+    def loss_scale(self) -> float:
+        return value_at_zero(self._objective, self._total)
+
+    @cached_property
+    def _standardized(self) -> Metric:
         """The observer's own yardstick, for a run with no preconditioner."""
+        curvature = Curvature(self._objective, "diagonal")
+        return curvature.metric(self._total(curvature.shares))
+
+    def _yardstick(self, metric: Metric | None) -> Metric:
+        return metric if metric and self._kind else self._standardized
+
+    def _at(self, w: Array) -> Evaluation:
         objective = self._objective
-        weights = np.full(objective.n_owned, 1 / objective.n_nodes)
-        first, second = self._world.sum(Curvature(objective).moments(weights))
-        return Diagonal(first, second, objective.ridge, objective.intercept)
+        return Evaluation(w, *objective.complete(w, self._world.sum(objective.shares(w, False))))
 
-    def look(self, z: Array, change: Identity, to_model: Callable[[Array], Array]) -> Look:
-        """Measure the owned nodes, given in the changed variables, together with all others."""
+    def _mean(self, models: Array) -> Array:
+        # Summing the differences from one node keeps a coefficient on which all agree exact.
+        first = self._world.max(models[0])
+        return first + self._world.sum((models - first).sum(axis=0)) / self._objective.n_nodes
+
+    def look(self, models: Array) -> Look:
         objective, world = self._objective, self._world
-        metric = change if self._preconditioned else self._standardized
+        point = self._at(models[0] if self._shared else self._mean(models))
+        gradient = point.gradient.reshape(objective.shape).copy()
+        gradient[:, : len(objective.columns.used)] += gradient[:, -1:] * objective.columns.shift
+        norm = np.linalg.norm(objective.penalty.shortest_subgradient(point.x, gradient.ravel()))
+        if self._shared:
+            return Look(point.value, 0.0, float(norm), math.nan, 0.0)
 
-        centre = world.sum(z.sum(axis=0, keepdims=True)) / objective.n_nodes
-        mean, apart = to_model(centre)[0], z - centre
-        spread = _squares(objective.unshifted(to_model(apart))).sum()
-        farthest = _squares(apart if self._preconditioned else metric.from_model(apart)).max()
-        sums = world.sum(np.append(spread, objective.share(mean)))
-        value = float(sums[1] + objective.penalty(mean))
-        gradient = sums[2:].reshape(mean.shape) + objective.ridge * mean
-
-        residual = metric.from_gradient(gradient[None])
-        in_user = gradient + gradient[:, -1:] * objective.shift
-        if objective.has_lasso:
-            # The length of a proximal gradient step, and the shortest subgradient.
-            lasso, threshold = objective.lasso, objective.lasso / metric.scale
-            residual += np.clip(metric.from_model(mean[None]) - residual, -threshold, threshold)
-            in_user += np.where(mean == 0, np.clip(-in_user, -lasso, lasso), np.sign(mean) * lasso)
-
-        errors = np.array([_squares(residual)[0], farthest])
-        relative = np.sqrt(errors / value)
-        if not (objective.ridge.any() or objective.has_lasso):
+        metric, apart = self._yardstick(self.metric), models - point.x
+        spread = world.sum(_squares(objective.unshifted(apart)).sum(keepdims=True))[0]
+        residual = metric.from_gradient(point.gradient)
+        if objective.penalty.has_lasso and isinstance(metric, Diagonal):
+            # The length of a proximal gradient step.
+            threshold = objective.penalty.lasso / metric.scale
+            residual += np.clip(metric.from_model(point.x) - residual, -threshold, threshold)
+        errors = np.array([residual @ residual, _squares(metric.from_model(apart)).max()])
+        relative = np.sqrt(errors / point.value) if point.value else errors
+        if objective.loss.separable and objective.penalty.is_zero:
             # With no penalty f* may be 0, and then f is the gap. Otherwise f bounds it.
-            relative = np.fmin(relative, [10 * value, math.sqrt(farthest)])
-        gradient_error, consensus_error = world.max(np.where(np.isnan(relative), np.inf, relative))
-        return Look(
-            objective=value,
-            disagreement=math.sqrt(sums[0] / objective.n_nodes),
-            gradient_norm=math.sqrt(_squares(in_user[None])[0]),
-            gradient_error=float(gradient_error),
-            consensus_error=float(consensus_error),
-        )
+            relative = np.fmin(relative, [10 * point.value, math.sqrt(errors[1])])
+        relative = world.max(np.where(np.isnan(relative), np.inf, relative))
+        disagreement = math.sqrt(spread / objective.n_nodes)
+        return Look(point.value, disagreement, float(norm), *map(float, relative))
+
+    def confirms(self, models: Array, tol: float, stalled: bool) -> bool:
+        objective, penalty = self._objective, self._objective.penalty
+        mean = self._at(self._mean(models))
+        highest = ceiling(objective, mean, self._yardstick(self.metric), self._total, tol, stalled)
+        if not mean.value <= highest:
+            return False
+        # The bound on the curvature clears most nodes. The objective decides for the others.
+        apart = models - mean.x
+        most = 1 if self._kind == "full" else objective.shape[1]
+        rise = apart @ mean.gradient + (np.abs(models) - np.abs(mean.x)) @ penalty.lasso
+        rise += most * _squares(self._yardstick(self.bound).from_model(apart)) / 2
+        doubtful = np.vstack(self._world.gather(models[~(mean.value + rise <= highest)]))
+        return all(self._at(w).value <= highest for w in doubtful)
 
 
-def _squares(stack: Array) -> Array:
-    return np.einsum("nkd,nkd->n", stack, stack)
+def _squares(rows: Array) -> Array:
+    return np.einsum("ij,ij->i", rows, rows)

@@ -13,7 +13,7 @@ from .._network.transports.world import World
 from ..graphs import Traits
 from ..graphs._schedule import Nodes
 from ..graphs._topology import PARTITION_STREAM, check_size
-from ..partition import Partitioner
+from ..partition import Partitioner, deal
 from .data import Sites
 
 
@@ -68,7 +68,7 @@ class Roster:
         relays = (name for name in names if name not in self._host_of)
         return [*named, *islice(relays, self.size - len(named))]
 
-    def place(self, nodes: Nodes, label: Array, partition: Partitioner, seed: int) -> "Placement":
+    def place(self, nodes: Nodes, y: Array, partition: Partitioner, seed: int) -> "Placement":
         """Give every node a process, and each of this process's rows a node."""
         world = self._world
         if self._host_of:
@@ -78,18 +78,18 @@ class Roster:
             host = np.sort(np.arange(self.size) % world.size)
         owned = np.flatnonzero(host == world.rank)
 
-        if len(label) == 0:
+        if len(y) == 0:
             return Placement(host, owned, np.empty(0, dtype=np.intp))
         if self._sites is not None:
             row = {nodes[i]: j for j, i in enumerate(owned.tolist())}
             rows = np.array([row[site] for site in self._sites.labels])
             return Placement(host, owned, rows[self._sites.position])
         rng = np.random.default_rng([seed, PARTITION_STREAM, world.rank])
-        node = np.asarray(partition.assign(label.copy(), len(owned), rng))
+        node = np.asarray(deal(partition, y, len(owned), rng))
         in_range = node.dtype.kind in "iu" and ((node >= 0) & (node < len(owned))).all()
-        if node.shape != label.shape or not in_range:
+        if node.shape != y.shape[:1] or not in_range:
             raise ValueError(
-                f"partition={partition!r} must assign each of the {len(label)} rows an integer "
+                f"partition={partition!r} must assign each of the {len(y)} rows an integer "
                 f"from 0 to {len(owned) - 1}, but returned {preview(node.ravel().tolist())}."
             )
         return Placement(host, owned, node.astype(np.intp, copy=False))

@@ -1,94 +1,98 @@
-"""Logistic regression as the solvers see it: flat rows, in the changed variables."""
-
-import math
+"""A linear model as the solvers see it."""
 
 import numpy as np
 
 from .._base.typing import Array
-from .._network.network import Network
-from .._objective import Curvature, Objective
-from .._objective.changes import Full, Identity
-from ..solvers._problem import Look
-from .agreement import agree_on_smoothness
-from .observer import Observer
+from .._objective.curvature import Curvature
+from .._objective.metric import Diagonal, Metric
+from ..solvers import Evaluation
+from ..solvers._task import Task
+from .agreement import Agreement
+from .proof import ceiling, vanishes
 
 
-class LogisticTask:
-    """The local objectives composed with a change of variables."""
+class LinearTask(Task):
+    """The local objectives in the variables z of a metric: the model is origin + Tz.
+
+    `drift` is subtracted from the nodes' gradients. Its mean is 0, so it moves no optimum.
+    `caution` multiplies the smoothness.
+    """
 
     def __init__(
         self,
-        objective: Objective,
-        network: Network,
-        observer: Observer,
+        agreement: Agreement,
         curvature: Curvature,
-        change: Identity,
+        metric: Metric,
+        origin: Array | None = None,
+        drift: Array | None = None,
+        caution: float = 1.0,
     ) -> None:
-        self.change = change
-        self.loss_scale: float | None = math.log(objective.n_classes)
-        self._objective = objective
-        self._network = network
-        self._observer = observer
+        self.metric = metric
+        self._agreement = agreement
+        self._objective = agreement.objective
         self._curvature = curvature
-        # Adding one vector to every class changes no probability. Under a ridge, the optimum
-        # has none of it, and blocks that differ by class would be slow to remove it.
-        self._centres_classes = curvature.n_blocks > 1 and not objective.has_lasso
+        self._origin, self._drift, self._caution = origin, drift, caution
+        self._smoothness: dict[bool, float] = {}
+        if self._objective.penalty.has_lasso:
+            scale = metric.scale if isinstance(metric, Diagonal) else 1
+            self.l1 = self._objective.penalty.lasso / scale
 
-    def _unflat(self, x: Array) -> Array:
-        return x.reshape(len(x), *self._objective.shape)
-
-    def _centred(self, w: Array) -> Array:
-        if self._centres_classes:
-            w -= w.mean(axis=1, keepdims=True)
-        return w
-
-    def to_model(self, x: Array) -> Array:
+    def to_model(self, z: Array) -> Array:
         """Return the models, of the shifted features, that the solver's rows stand for."""
-        return self._centred(self.change.to_model(self._unflat(x)))
+        w = self.metric.to_model(z)
+        return w if self._origin is None else w + self._origin
 
-    def from_model(self, coef: Array) -> Array:
+    def from_model(self, w: Array) -> Array:
         """Undo `to_model`."""
-        return self.change.from_model(coef).reshape(len(coef), -1)
-
-    def from_gradient(self, g: Array) -> Array:
-        """Carry gradients with respect to the models into the solver's variables."""
-        return self.change.from_gradient(self._centred(g)).reshape(len(g), -1)
-
-    def to_gradient(self, x: Array) -> Array:
-        """Undo `from_gradient`."""
-        return self.change.to_gradient(self._unflat(x))
+        return self.metric.from_model(w if self._origin is None else w - self._origin)
 
     def to_user(self, x: Array) -> Array:
-        return self._objective.unshifted(self.to_model(x)).reshape(x.shape)
+        return self._objective.unshifted(self.to_model(x))
 
     def gradient(self, x: Array) -> Array:
-        return self.from_gradient(self._objective.gradients(self.to_model(x)))
+        gradients = self._objective.gradients(self.to_model(x))
+        if self._drift is not None:
+            gradients -= self._drift
+        return self.metric.from_gradient(gradients)
 
-    def prox(self, x: Array, step: float) -> Array:
-        if not self._objective.has_lasso:
-            return x
-        threshold = step * self._objective.lasso / self.change.scale
-        return x - np.clip(self._unflat(x), -threshold, threshold).reshape(x.shape)
-
-    def smoothness(self) -> float:
-        # The full change is built to make it 1.
-        return 1.0 if isinstance(self.change, Full) else self._top_eigenvalue(worst_node=False)
-
-    def local_smoothness(self) -> float:
-        return self._top_eigenvalue(worst_node=True)
-
-    def _top_eigenvalue(self, worst_node: bool) -> float:
-        def product(x: Array) -> Array:
-            # The blocks bound the Hessian as they are. Centring the classes would inflate them.
-            image = self._curvature.products(self.change.to_model(self._unflat(x)))
-            return self.change.from_gradient(image).reshape(x.shape)
-
-        width = math.prod(self._objective.shape)
-        return agree_on_smoothness(product, width, self._network, worst_node)
+    def smoothness(self, worst_node: bool) -> float:
+        if worst_node not in self._smoothness:
+            top = self._agreement.smoothness(self._curvature, self.metric, worst_node)
+            self._smoothness[worst_node] = self._caution * top
+        return self._smoothness[worst_node]
 
     def convexity(self) -> float:
-        ridge = self._objective.ridge
-        return float(ridge.max() * self.change.least_gain(ridge > 0)) if ridge.any() else 0.0
+        ridge = self._objective.penalty.ridge
+        return (
+            float(ridge[ridge > 0].min() * self.metric.least_gain(ridge > 0))
+            if ridge.any()
+            else 0.0
+        )
 
-    def look(self, x: Array) -> Look:
-        return self._observer.look(self._unflat(x), self.change, self.to_model)
+
+class SharedTask(LinearTask):
+    """The model itself, for a solver whose nodes all hold one point."""
+
+    def __init__(self, agreement: Agreement) -> None:
+        super().__init__(agreement, Curvature(agreement.objective, None), Metric())
+        self._proofs_to_skip = self._failed_proofs = 0
+
+    def evaluate(self, x: Array, curvature: bool) -> Evaluation:
+        # At 0, every class has the same curvature, so one matrix serves them all.
+        measured = self._agreement.curvature(x if np.any(x) else None) if curvature else None
+        return self._agreement.evaluate(x, measured)
+
+    def is_optimal(self, point: Evaluation, metric: Metric, decrease: float, tol: float) -> bool:
+        objective, stalled = self._objective, decrease == 0
+        if vanishes(objective, point.value, tol):
+            return True
+        if not 2 * decrease <= tol**2 * point.value:
+            return False
+        if self._proofs_to_skip and not stalled:
+            self._proofs_to_skip -= 1
+            return False
+        # A proof costs several sums, so failed ones are spaced out.
+        self._failed_proofs += 1
+        self._proofs_to_skip = self._failed_proofs
+        total = self._agreement.relay.combine
+        return point.value <= ceiling(objective, point, metric, total, tol, stalled)

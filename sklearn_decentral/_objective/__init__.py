@@ -1,5 +1,1 @@
-"""The local logistic objectives of a block of nodes."""
-
-from .local import Curvature, Objective, Rows
-
-__all__ = ["Curvature", "Objective", "Rows"]
+"""The local objectives of a linear model: maths that sends nothing."""

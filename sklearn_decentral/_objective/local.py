@@ -1,185 +1,145 @@
-"""Losses, gradients and curvature of the nodes that this process owns.
+"""The objectives of the nodes that this process owns.
 
-Node j holds fⱼ = (n/S) Σ sᵢ ℓᵢ over its own rows, plus the whole penalty, so that the mean
-of the fⱼ is scikit-learn's objective. Models have shape (nodes, score rows, columns), with the
-intercept in the last column.
+Node j holds fⱼ = (n/S) Σ sᵢ ℓᵢ over its own rows, plus the whole penalty, so that the mean of
+the fⱼ is scikit-learn's objective. A model is flat: one score row after another, each with its
+intercept last.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.team import Team
 from .._base.typing import Array
-from .loss import Binomial, Loss, Multinomial
-from .shards import Shard, make_shards
+from .loss import Loss
+from .penalty import Penalty
+from .shards import Columns, Shard, make_shards
 
 
-class Rows(NamedTuple):
-    """This process's data. `weight` is sᵢ, and `total_weight` is S over the whole network."""
+class Goal(NamedTuple):
+    """What is minimised, but for the features.
 
-    X: Any
-    label: Array
+    `y` and `weight` belong to this process's rows, and `total_weight` is S over the whole
+    network. The penalty's `alpha` is one number, or one for each score row.
+    """
+
+    loss: Loss
+    y: Array
     weight: Array
-    n_classes: int
     total_weight: float
+    alpha: Array
+    l1_ratio: float
+
+
+class Part(NamedTuple):
+    """A shard, with the targets of its rows and their weights sᵢ/S."""
+
+    shard: Shard
+    target: Array
+    weight: Array
 
 
 class Objective:
-    """The functions fⱼ. `node` gives each row's node, counted among the owned ones."""
+    """The functions fⱼ. `node` gives each row's node among the owned ones, or -1 for none."""
 
     def __init__(
         self,
-        rows: Rows,
+        X: Any,
+        goal: Goal,
+        columns: Columns,
         node: Array,
         n_owned: int,
         n_nodes: int,
-        C: float,
-        l1_ratio: float,
-        fit_intercept: bool,
         team: Team,
     ) -> None:
+        self.loss = goal.loss
+        self.columns = columns
         self.n_owned = n_owned
         self.n_nodes = n_nodes
-        self.n_classes = rows.n_classes
-        self.intercept = fit_intercept
-        n_features = rows.X.shape[1]
-        self.shape = (1 if rows.n_classes == 2 else rows.n_classes, n_features + fit_intercept)
-        penalty = (np.arange(self.shape[1]) < n_features) / (C * rows.total_weight)
-        self.ridge = (1 - l1_ratio) * penalty
-        self.lasso = l1_ratio * penalty
-        self.has_lasso = bool(self.lasso.any())
-        # What has been subtracted from each column.
-        self.shift = np.zeros(self.shape[1])
-
+        self.shape = goal.loss.n_scores, columns.width
+        self.size = self.shape[0] * self.shape[1]
+        strength = goal.alpha / goal.total_weight
+        self.penalty = Penalty(strength, goal.l1_ratio, self.shape, columns.intercept)
+        target, weight = goal.loss.encode(goal.y), goal.weight / goal.total_weight
+        self.parts = [
+            Part(shard, shard.take(target), shard.weigh(weight))
+            for shard in make_shards(X, node, n_owned, columns, team)
+        ]
         self._team = team
-        node = np.where(rows.weight > 0, node, -1)
-        self._parts: list[tuple[Shard, Loss]] = []
-        for shard in make_shards(rows.X, node, n_owned, fit_intercept, team):
-            label = shard.take(rows.label)
-            weight = shard.take(rows.weight) / rows.total_weight * n_nodes
-            loss = (
-                Binomial(label, weight)
-                if rows.n_classes == 2
-                else Multinomial(label, weight, rows.n_classes)
-            )
-            self._parts.append((shard, loss))
+        self._last: tuple[Array, Array] | None = None
 
-    def gradients(self, coef: Array) -> Array:
-        """Return the gradient of each node's smooth part at its own model."""
-        result = coef * self.ridge
+    def each(self, work: Callable[..., Any], *lists: Sequence[Any]) -> list[Any]:
+        """Return ``work(part, ...)`` for each part and its item of each list, using the threads."""
+        return self._team.map(work, list(zip(self.parts, *lists)))
 
-        def add(shard: Shard, loss: Loss) -> None:
-            result[shard.nodes] += shard.gather(loss.slopes(shard.scores(coef[shard.nodes])))
-
-        self._team.map(add, self._parts)
-        return result
-
-    def share(self, coef: Array) -> Array:
-        """Return this process's share of the loss and of its gradient, at one model, packed."""
-
-        def part(shard: Shard, loss: Loss) -> Array:
-            scores = shard.scores(coef)
-            return np.append(loss.losses(scores).sum(), shard.total(loss.slopes(scores)))
-
-        return self._team.sum(part, self._parts, np.zeros(1 + coef.size)) / self.n_nodes
-
-    def penalty(self, coef: Array) -> Array:
-        """Return the penalty of a model, or of each in a stack."""
-        value = np.einsum("...kd,...kd,d->...", coef, coef, self.ridge / 2)
-        return value + (np.abs(coef) @ self.lasso).sum(axis=-1) if self.has_lasso else value
-
-    def offsets(self) -> Array:
-        """Return the middle of each column that has one sign on a node, else 0.
-
-        A node with no rows has NaN.
-        """
-        result = np.full((self.n_owned, self.shape[1]), np.nan)
-
-        def fill(shard: Shard, _: Loss) -> None:
-            low, high = shard.ranges()
-            result[shard.nodes] = np.where((low > 0) | (high < 0), low / 2 + high / 2, 0)
-
-        self._team.map(fill, self._parts)
-        return result[:, :-1]
-
-    def subtract(self, offsets: Array) -> None:
-        """Shift the features, which moves only the intercept of the optimum."""
-        self.shift[:-1] = offsets
-        if offsets.any():
-            for shard, _ in self._parts:
-                shard.subtract(self.shift)
-
-    def unshifted(self, coef: Array, sign: int = 1) -> Array:
-        """Turn models of the shifted features into the user's, or back if `sign` is -1."""
-        if not self.shift.any():
-            return coef
-        coef = coef.copy()
-        coef[..., -1] -= sign * (coef @ self.shift)
-        return coef
-
-
-class Curvature:
-    """A bound on the nodes' Hessians: Aᵀ diag(c) A for each score row, plus the ridge.
-
-    With no `coef`, c is the loss's global bound. Otherwise c is its curvature at `coef`, raised
-    to `power`: below 1, that leaves room for the margins to shrink before it is next measured.
-    """
-
-    def __init__(self, objective: Objective, coef: Array | None = None, power: float = 1) -> None:
-        self._objective = objective
-        self.n_blocks = 1 if coef is None else objective.shape[0]
-        # Each node's fⱼ at `coef`, or at zero on average.
-        self.values = np.full(objective.n_owned, np.log(objective.n_classes))
-        if coef is not None:
-            self.values = objective.penalty(coef)
-
-        def measure(shard: Shard, loss: Loss) -> tuple[Shard, Array]:
-            if coef is None:
-                return shard, loss.bound * loss.weight
-            scores = shard.scores(coef[shard.nodes])
-            self.values[shard.nodes] += shard.node_sums(loss.losses(scores))
-            # A row on the wrong side will cross the steepest part on its way back.
-            miss = np.fmin(loss.misses(scores), 0.5)
-            relative = np.maximum((4 * miss * (1 - miss)) ** power, 1e-14)
-            return shard, loss.bound * loss.weight * relative
-
-        self._parts = objective._team.map(measure, objective._parts)
-
-    def _sum(
-        self, term: Callable[[Shard, Array], Array], weights: Array, shape: tuple[int, ...]
+    def total(
+        self,
+        term: Callable[..., list[Array]],
+        width: int,
+        by_node: bool,
+        *lists: Sequence[Any],
     ) -> Array:
-        parts = [(shard, c) for shard, c in self._parts if weights[shard.nodes].any()]
-        return self._objective._team.sum(
-            lambda shard, c: term(shard, c * shard.spread(weights[shard.nodes])),
-            parts,
-            np.zeros(shape),
-        )
+        """Join and add up the sums that ``term(part, ...)`` returns, for each node or for all."""
 
-    def grams(self, weights: Array) -> Array:
-        """Return the weighted sum of the nodes' matrices, without the ridge, as lower triangles."""
-        d = self._objective.shape[1]
+        def packed(*arguments: Any) -> Array:
+            sums = [array.reshape(len(array), -1) for array in term(*arguments)]
+            return sums[0] if len(sums) == 1 else np.hstack(sums)
 
-        def term(shard: Shard, c: Array) -> Array:
-            return np.array([shard.gram(c[:, k]) for k in range(self.n_blocks)])
-
-        return self._sum(term, weights, (self.n_blocks, d, d))
-
-    def moments(self, weights: Array) -> Array:
-        """Return the weighted sums of c × feature and of c × feature²."""
-
-        def term(shard: Shard, c: Array) -> Array:
-            return np.array([shard.total(c), shard.total(c, squared=True)])
-
-        return self._sum(term, weights, (2, self.n_blocks, self._objective.shape[1]))
-
-    def products(self, vectors: Array) -> Array:
-        """Multiply each node's vector by its own matrix."""
-        result = vectors * self._objective.ridge
-
-        def add(shard: Shard, c: Array) -> None:
-            result[shard.nodes] += shard.gather(c * shard.scores(vectors[shard.nodes]))
-
-        self._objective._team.map(add, self._parts)
+        arguments = list(zip(self.parts, *lists))
+        if not by_node:
+            return self._team.sum(packed, arguments, np.zeros((1, width)))[0]
+        result = np.zeros((self.n_owned, width))
+        for part, rows in zip(self.parts, self._team.map(packed, arguments)):
+            result[part.shard.nodes] = rows
         return result
+
+    def local_products(
+        self, w: Array, derivative: Callable[..., Array], *lists: Sequence[Any]
+    ) -> Array:
+        """Return (n/S) Σ sᵢ·derivative(scoresᵢ)·rowᵢ + ridge·w for each node's own model."""
+        coef, result = w.reshape(-1, *self.shape), np.zeros((len(w), *self.shape))
+
+        def fill(part: Part, *items: Any) -> None:
+            values = derivative(part.shard.scores(coef[part.shard.nodes]), part.target, *items)
+            values *= part.weight
+            result[part.shard.nodes] = part.shard.row_sums(values, by_node=True)
+
+        self.each(fill, *lists)
+        result *= self.n_nodes
+        flat = result.reshape(w.shape)
+        flat += w * self.penalty.ridge
+        return flat
+
+    def gradients(self, w: Array) -> Array:
+        """Return the gradient of each node's smooth part at its own model."""
+        return self.local_products(w, self.loss.slopes)
+
+    def shares(self, w: Array, by_node: bool) -> Array:
+        """Return the owned nodes' share of the mean loss and of its gradient at one model."""
+
+        def term(part: Part) -> list[Array]:
+            scores = part.shard.scores(w.reshape(self.shape))
+            values, slopes = self.loss.values_and_slopes(scores, part.target)
+            values *= part.weight
+            slopes *= part.weight
+            return [part.shard.sums(values, by_node), part.shard.row_sums(slopes, by_node)]
+
+        if by_node:
+            return self.total(term, 1 + self.size, by_node)
+        # The observer often looks at the very model that the nodes have just evaluated.
+        if self._last is None or not np.array_equal(self._last[0], w):
+            self._last = w.copy(), self.total(term, 1 + self.size, by_node)
+        return self._last[1]
+
+    def complete(self, w: Array, total: Array) -> tuple[float, Array]:
+        """Return the objective and its smooth part's gradient, given the total of `shares`."""
+        return float(total[0] + self.penalty.value(w)), total[1:] + self.penalty.ridge * w
+
+    def unshifted(self, w: Array, sign: int = 1) -> Array:
+        """Turn models of the shifted features into the user's, or back if `sign` is -1."""
+        if not self.columns.shift.any():
+            return w
+        coef = w.reshape(-1, *self.shape).copy()
+        coef[..., -1] -= sign * (coef[..., :-1] @ self.columns.shift)
+        return coef.reshape(w.shape)

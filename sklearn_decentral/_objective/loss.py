@@ -1,74 +1,205 @@
-"""The logistic loss of rows, from their scores.
+"""The loss of rows, from their scores.
 
-Scores have shape (groups, score rows, data rows): one score row for two classes, else one for
-each class. With the long axis last, NumPy's loops run at full speed.
+Scores and targets have shape (groups, score rows, data rows). With the long axis last, NumPy's
+loops run at full speed.
 """
+
+from abc import ABC, abstractmethod
 
 import numpy as np
 
 from .._base.typing import Array
 
 
-class Binomial:
-    """Two classes. `label` and `weight` have shape (groups, 1, rows)."""
+class Loss(ABC):
+    """A convex loss of at least 0. This is all that a model must supply."""
 
-    # The loss's second derivative is at most this.
+    n_scores: int
+    # The Hessian of a row's loss is at most this times the identity.
+    bound: float
+    # Whether the Hessian is the bound everywhere.
+    quadratic = False
+    # Whether only the differences between a row's scores count.
+    relative = False
+    # Whether the loss can fall towards 0 without end, so that no penalty may mean no minimiser.
+    separable = False
+
+    @abstractmethod
+    def encode(self, y: Array) -> Array:
+        """Return the targets, of shape (rows, score rows)."""
+
+    @abstractmethod
+    def slopes(self, scores: Array, target: Array) -> Array:
+        """Return the derivative of each row's loss. May overwrite `scores`."""
+
+    @abstractmethod
+    def values_and_slopes(self, scores: Array, target: Array) -> tuple[Array, Array]:
+        """Return each row's loss and its derivative. May overwrite `scores`."""
+
+    @abstractmethod
+    def predictions(self, scores: Array) -> Array:
+        """Return what the three methods below need to know of the scores."""
+
+    @abstractmethod
+    def curvatures(self, predictions: Array, target: Array, pairs: bool) -> Array:
+        """Return a cautious curvature for each score row, or for each pair of them."""
+
+    @abstractmethod
+    def hessian_times(self, predictions: Array, change: Array) -> Array:
+        """Return the first-order change of the slopes, given one of the scores."""
+
+    @abstractmethod
+    def dual(self, predictions: Array, target: Array, change: Array) -> tuple[Array, Array]:
+        """Return the slopes after that change, kept to values that a slope can take.
+
+        Also return a bound on each row's Fenchel–Young gap between its scores and those slopes.
+        """
+
+
+class Squared(Loss):
+    """Half the squared error, summed over the targets."""
+
+    bound = 1.0
+    quadratic = True
+
+    def __init__(self, n_targets: int) -> None:
+        self.n_scores = n_targets
+
+    def encode(self, y: Array) -> Array:
+        return y.reshape(len(y), self.n_scores)
+
+    def slopes(self, scores: Array, target: Array) -> Array:
+        return np.subtract(scores, target, out=scores)
+
+    def values_and_slopes(self, scores: Array, target: Array) -> tuple[Array, Array]:
+        slopes = self.slopes(scores, target)
+        return np.square(slopes).sum(axis=1, keepdims=True) / 2, slopes
+
+    def predictions(self, scores: Array) -> Array:
+        return scores
+
+    def curvatures(self, predictions: Array, target: Array, pairs: bool) -> Array:
+        return np.ones_like(predictions)
+
+    def hessian_times(self, predictions: Array, change: Array) -> Array:
+        return change
+
+    def dual(self, predictions: Array, target: Array, change: Array) -> tuple[Array, Array]:
+        return predictions - target + change, np.square(change).sum(axis=1, keepdims=True) / 2
+
+
+class Binomial(Loss):
+    """The logistic loss of two classes. A target is 1 for the first, and -1 for the second."""
+
+    n_scores = 1
     bound = 0.25
+    separable = True
 
-    def __init__(self, label: Array, weight: Array) -> None:
-        self.weight = weight
-        self._sign = np.where(label, 1.0, -1.0)
+    def encode(self, y: Array) -> Array:
+        return np.where(y, -1.0, 1.0)[:, None]
 
-    def slopes(self, scores: Array) -> Array:
-        """Return the weighted derivative of each row's loss. Overwrites `scores`."""
-        scores *= self._sign
-        np.exp(scores, out=scores)
-        np.subtract(-1, scores, out=scores)
-        scores *= self._sign
-        return np.divide(self.weight, scores, out=scores)
+    def slopes(self, scores: Array, target: Array) -> Array:
+        scores *= target
+        np.exp(np.negative(scores, out=scores), out=scores)
+        scores += 1
+        return np.divide(target, scores, out=scores)
 
-    def losses(self, scores: Array) -> Array:
-        """Return each row's weighted loss."""
-        margin = scores * self._sign
-        return self.weight * (np.log1p(np.exp(-np.abs(margin))) - np.minimum(margin, 0))
+    def values_and_slopes(self, scores: Array, target: Array) -> tuple[Array, Array]:
+        scores *= target
+        # Past this, the loss is the score itself and the slope is 1, to rounding.
+        capped = np.minimum(scores, 40)
+        scores -= capped
+        odds = np.exp(capped, out=capped)
+        scores += np.log1p(odds)
+        odds /= odds + 1
+        odds *= target
+        return scores, odds
 
-    def misses(self, scores: Array) -> Array:
-        """Return how far each probability is from its label."""
-        return 1 / (1 + np.exp(scores * self._sign))
+    def predictions(self, scores: Array) -> Array:
+        return 1 / (1 + np.exp(np.concatenate([scores, -scores], axis=1)))
+
+    def curvatures(self, predictions: Array, target: Array, pairs: bool) -> Array:
+        first, second = predictions[:, :1], predictions[:, 1:]
+        return _cautious(first, second, np.where(target > 0, second > first, first > second))
+
+    def hessian_times(self, predictions: Array, change: Array) -> Array:
+        return predictions[:, :1] * predictions[:, 1:] * change
+
+    def dual(self, predictions: Array, target: Array, change: Array) -> tuple[Array, Array]:
+        first, second = predictions[:, :1], predictions[:, 1:]
+        change = np.clip(change, -1 / first, 1 / second)
+        moved = first * second * change
+        return np.where(target > 0, second, -first) + moved, moved * change
 
 
-class Multinomial:
-    """Three classes or more."""
+class Multinomial(Loss):
+    """The logistic loss of three classes or more. A target is true at the row's class."""
 
     bound = 0.5
+    relative = True
+    separable = True
 
-    def __init__(self, label: Array, weight: Array, n_classes: int) -> None:
-        self.weight = weight
-        self._is_label = label == np.arange(n_classes)[:, None]
+    def __init__(self, n_classes: int) -> None:
+        self.n_scores = n_classes
 
-    def _residuals(self, scores: Array) -> Array:
+    def encode(self, y: Array) -> Array:
+        return y[:, None] == np.arange(self.n_scores)
+
+    def slopes(self, scores: Array, target: Array) -> Array:
+        return _residuals(self.predictions(scores), target)
+
+    def values_and_slopes(self, scores: Array, target: Array) -> tuple[Array, Array]:
+        scores -= scores.max(axis=1, keepdims=True)
+        own = (scores * target).sum(axis=1, keepdims=True)
+        others = np.exp(scores, out=scores)
+        others *= ~target
+        # Leaving out the row's own class keeps a tiny loss exact.
+        rest = others.sum(axis=1, keepdims=True)
+        excess = rest + np.expm1(own)
+        others -= target * rest
+        others /= 1 + excess
+        return np.log1p(excess) - own, others
+
+    def predictions(self, scores: Array) -> Array:
         scores -= scores.max(axis=1, keepdims=True)
         np.exp(scores, out=scores)
         scores /= scores.sum(axis=1, keepdims=True)
-        scores -= self._is_label
         return scores
 
-    def slopes(self, scores: Array) -> Array:
-        """Return the weighted derivative of each row's loss. Overwrites `scores`."""
-        return np.multiply(self._residuals(scores), self.weight, out=scores)
+    def curvatures(self, predictions: Array, target: Array, pairs: bool) -> Array:
+        if not pairs:
+            miss = np.abs(_residuals(predictions, target))
+            return 2 * _cautious(miss, 1 - miss, miss > 0.5)
+        k, j = np.tril_indices(self.n_scores, -1)
+        a, b = predictions[:, k], predictions[:, j]
+        return _cautious(a, b, (target[:, k] & (b > 0.5)) | (target[:, j] & (a > 0.5)))
 
-    def losses(self, scores: Array) -> Array:
-        """Return each row's weighted loss."""
-        scores = scores - scores.max(axis=1, keepdims=True)
-        own = (scores * self._is_label).sum(axis=1, keepdims=True)
-        # Leaving out the top class's 1 keeps a tiny loss exact.
-        top = scores == 0
-        rest = (np.exp(scores) * ~top).sum(axis=1, keepdims=True)
-        return self.weight * (np.log1p(rest + (top.sum(axis=1, keepdims=True) - 1)) - own)
+    def hessian_times(self, predictions: Array, change: Array) -> Array:
+        return predictions * _centred(change, predictions)
 
-    def misses(self, scores: Array) -> Array:
-        """Return how far each probability is from its label."""
-        return np.abs(self._residuals(scores.copy()))
+    def dual(self, predictions: Array, target: Array, change: Array) -> tuple[Array, Array]:
+        growth = np.maximum(_centred(change, predictions), -1)
+        surplus = (predictions * growth).sum(axis=1, keepdims=True)
+        growth = (growth - surplus) / (1 + surplus)
+        moved = predictions * growth
+        # The χ² divergence bounds the Kullback–Leibler one, which is the gap.
+        return _residuals(predictions + moved, target), (moved * growth).sum(axis=1, keepdims=True)
 
 
-Loss = Binomial | Multinomial
+def _cautious(p: Array, q: Array, wrong: Array) -> Array:
+    # A row on the wrong side will cross the steepest part on its way back.
+    return np.where(wrong, 0.25, p * q)
+
+
+def _residuals(probabilities: Array, target: Array) -> Array:
+    """Return probability − target, exact even where the row's own class has nearly 1."""
+    others = probabilities * ~target
+    others -= target * others.sum(axis=1, keepdims=True)
+    return others
+
+
+def _centred(change: Array, probabilities: Array) -> Array:
+    """Subtract the expected change. The second pass restores the digits that the first lost."""
+    for _ in range(2):
+        change = change - (probabilities * change).sum(axis=1, keepdims=True)
+    return change

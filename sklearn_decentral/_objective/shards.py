@@ -1,163 +1,169 @@
 """The rows of many nodes, laid out so that one product serves them all.
 
 A shard holds its own float64 copy of the rows of some nodes, with a column of ones for the
-intercept. Values that belong to rows have shape (groups, score rows, data rows).
+intercept. Values that belong to rows have shape (groups, score rows, data rows). A sum over
+rows has a leading axis: of the shard's nodes if `by_node`, and else of length 1.
 """
 
-import itertools
 import math
-from typing import Any
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from .._base.team import Team
 from .._base.typing import Array
+from .grams import dense_grams, sparse_grams
 
 # A shard this small stays in the processor's cache between the two products of a gradient.
 _SHARD_ENTRIES = 2**19
+
+# Applied to each entry of the rows. It must keep 0.
+Entrywise = Callable[[Array], Array] | None
+
+
+class Columns(NamedTuple):
+    """The features that a fit uses, what it subtracts from each, and whether it adds ones.
+
+    In sparse data, only a column with no zeros may be shifted.
+    """
+
+    used: Array
+    shift: Array
+    intercept: bool
+
+    @property
+    def width(self) -> int:
+        return len(self.used) + self.intercept
+
+    def of(self, X: Any) -> Any:
+        """Return the used columns of `X`."""
+        return X if len(self.used) == X.shape[1] else X[:, self.used]
 
 
 class DenseShard:
     """Nodes of nearly one size, padded and stacked. Each node is a group."""
 
-    def __init__(self, X: Array, rows: Array, nodes: Array, sizes: Array, intercept: bool) -> None:
+    def __init__(self, X: Array, rows: Array, nodes: Array, sizes: Array, columns: Columns) -> None:
         self.nodes = nodes
         # Padding repeats a node's last row, so it is as harmless as that row.
         slot = np.arange(sizes.max())
         self._real = (slot < sizes[:, None])[:, None, :]
-        self.rows = rows[(sizes.cumsum() - sizes)[:, None] + np.minimum(slot, sizes[:, None] - 1)]
-        self._A = np.ones((*self.rows.shape, X.shape[1] + intercept))
-        self._A[:, :, : X.shape[1]] = X[self.rows]
+        self._rows = rows[(sizes.cumsum() - sizes)[:, None] + np.minimum(slot, sizes[:, None] - 1)]
+        self._A = np.ones((*self._rows.shape, columns.width))
+        features = self._A.reshape(-1, columns.width)[:, : len(columns.used)]
+        np.subtract(columns.of(X[self._rows.ravel()]), columns.shift, out=features)
 
     def take(self, values: Array) -> Array:
-        """Lay out a value for each of the caller's rows. Padding gets 0."""
-        values = values[self.rows][:, None, :]
-        return np.where(self._real, values, 0)
+        """Lay out the caller's values, of shape (rows, score rows)."""
+        return np.ascontiguousarray(values[self._rows].swapaxes(1, 2))
 
-    def spread(self, node_values: Array) -> Array:
-        """Give each row its node's value."""
-        return node_values[:, None, None]
-
-    def node_sums(self, values: Array) -> Array:
-        """Sum row values by node."""
-        return values.sum(axis=(1, 2))
+    def weigh(self, weight: Array) -> Array:
+        """Lay out the caller's weights. Padding gets 0."""
+        return self.take(weight[:, None]) * self._real
 
     def scores(self, coef: Array) -> Array:
         """Score rows by their node's model, or by one model of shape (score rows, columns)."""
         return coef @ self._A.transpose(0, 2, 1)
 
-    def gather(self, values: Array) -> Array:
-        """Return each node's sum of value × row."""
-        return values @ self._A
+    def sums(self, values: Array, by_node: bool) -> Array:
+        """Return the sum of the values."""
+        sums = values.sum(axis=2)
+        return sums if by_node else sums.sum(axis=0, keepdims=True)
 
-    def total(self, values: Array, squared: bool = False) -> Array:
-        """Return the sum of value × row, or of value × row², over the shard."""
-        A = self._A.reshape(-1, self._A.shape[2])
-        return values.transpose(1, 0, 2).reshape(-1, len(A)) @ (A * A if squared else A)
+    def row_sums(self, values: Array, by_node: bool, entrywise: Entrywise = None) -> Array:
+        """Return the sum of value × row."""
+        A = self._A if entrywise is None else entrywise(self._A)
+        if by_node:
+            return values @ A
+        return (values.swapaxes(0, 1).reshape(values.shape[1], -1) @ A.reshape(-1, A.shape[2]))[
+            None
+        ]
 
-    def gram(self, values: Array) -> Array:
-        """Return the sum of value × row rowᵀ, for values of shape (groups, rows)."""
-        used = values > 0
-        scaled = self._A[used]
-        scaled *= np.sqrt(values[used])[:, None]
-        return scaled.T @ scaled
-
-    def ranges(self) -> tuple[Array, Array]:
-        """Return each node's least and greatest value in each column."""
-        return self._A.min(axis=1), self._A.max(axis=1)
-
-    def subtract(self, shift: Array) -> None:
-        """Subtract a value from each column."""
-        self._A -= shift
+    def grams(self, values: Array, by_node: bool) -> Array:
+        """Return the sum of value × row rowᵀ, packed."""
+        if by_node:
+            return np.array([dense_grams(A, c) for A, c in zip(self._A, values)])
+        flat = values.swapaxes(0, 1).reshape(values.shape[1], -1)
+        return dense_grams(self._A.reshape(-1, self._A.shape[2]), flat)[None]
 
 
 class SparseShard:
     """A run of nodes as one block-diagonal matrix. The whole shard is one group."""
 
-    def __init__(self, X: Any, rows: Array, nodes: Array, sizes: Array, intercept: bool) -> None:
+    def __init__(self, X: Any, rows: Array, nodes: Array, sizes: Array, columns: Columns) -> None:
         self.nodes = nodes
-        self.rows = rows
-        self._sizes = sizes
-        A = sparse.csr_array(X[rows], dtype=float)
-        A.sum_duplicates()
-        data, columns, starts = A.data, A.indices, A.indptr
-        self._width = d = A.shape[1] + intercept
+        self._rows = rows
+        self._starts = np.concatenate([[0], sizes.cumsum()])
+        self._width = d = columns.width
+        A = columns.of(X[rows])
         index = np.int32 if max(len(nodes) * d, A.nnz + len(rows)) < 2**31 else np.int64
-        columns, starts = columns.astype(index, copy=False), starts.astype(index)
-        if intercept:
-            data, columns = np.insert(data, starts[1:], 1), np.insert(columns, starts[1:], d - 1)
+        data, indices = A.data.astype(float, copy=False), A.indices.astype(index, copy=False)
+        starts = A.indptr.astype(index)
+        if columns.shift.any():
+            data -= columns.shift[indices]
+        if columns.intercept:
             starts += np.arange(len(starts), dtype=index)
-        entries = np.diff(starts[np.concatenate([[0], sizes.cumsum()])])
-        blocked = np.repeat(np.arange(0, len(nodes) * d, d, dtype=index), entries)
-        blocked += columns
-        # The matrices share `data`. Building a transpose is slow enough to do only once.
-        self._A = sparse.csr_array((data, columns, starts), shape=(len(rows), d))
-        self._B = sparse.csr_array((data, blocked, starts), shape=(len(rows), len(nodes) * d))
-        self._At, self._Bt = self._A.T, self._B.T
+            old = np.ones(starts[-1], dtype=bool)
+            old[starts[1:] - 1] = False
+            new_data, new_indices = np.ones(len(old)), np.full(len(old), d - 1, dtype=index)
+            new_data[old], new_indices[old] = data, indices
+            data, indices = new_data, new_indices
+        self._A = sparse.csr_array((data, indices, starts), shape=(len(rows), d))
+        # Building a transpose is slow enough to do only once.
+        self._At = self._A.T
+
+    @cached_property
+    def _blocks(self) -> tuple[Any, Any]:
+        """The matrix with each node in columns of its own, and its transpose. They share data."""
+        A, width = self._A, len(self.nodes) * self._width
+        offsets = np.arange(0, width, self._width, dtype=A.indices.dtype)
+        blocked = np.repeat(offsets, np.diff(A.indptr[self._starts]))
+        blocked += A.indices
+        B = sparse.csr_array((A.data, blocked, A.indptr), shape=(A.shape[0], width))
+        return B, B.T
 
     def take(self, values: Array) -> Array:
-        """Lay out a value for each of the caller's rows."""
-        return values[self.rows][None, None, :]
+        """Lay out the caller's values, of shape (rows, score rows)."""
+        return np.ascontiguousarray(values[self._rows].T)[None]
 
-    def spread(self, node_values: Array) -> Array:
-        """Give each row its node's value."""
-        return np.repeat(node_values, self._sizes)
-
-    def node_sums(self, values: Array) -> Array:
-        """Sum row values by node."""
-        return np.add.reduceat(values[0, 0], self._sizes.cumsum() - self._sizes)
+    def weigh(self, weight: Array) -> Array:
+        """Lay out the caller's weights."""
+        return self.take(weight[:, None])
 
     def scores(self, coef: Array) -> Array:
         """Score rows by their node's model, or by one model of shape (score rows, columns)."""
-        matrix = self._A if coef.ndim == 2 else self._B
+        matrix = self._A if coef.ndim == 2 else self._blocks[0]
         columns = coef.swapaxes(-1, -2).reshape(matrix.shape[1], -1)
         return np.ascontiguousarray((matrix @ columns).T)[None]
 
-    def gather(self, values: Array) -> Array:
-        """Return each node's sum of value × row."""
-        return (self._Bt @ values[0].T).reshape(len(self.nodes), self._width, -1).swapaxes(1, 2)
+    def sums(self, values: Array, by_node: bool) -> Array:
+        """Return the sum of the values."""
+        if by_node:
+            return np.add.reduceat(values[0], self._starts[:-1], axis=1).T
+        return values.sum(axis=2)
 
-    def total(self, values: Array, squared: bool = False) -> Array:
-        """Return the sum of value × row, or of value × row², over the shard."""
-        return ((self._At.power(2) if squared else self._At) @ values[0].T).T
+    def row_sums(self, values: Array, by_node: bool, entrywise: Entrywise = None) -> Array:
+        """Return the sum of value × row."""
+        At = self._blocks[1] if by_node else self._At
+        if entrywise is not None:
+            At = sparse.csc_array((entrywise(At.data), At.indices, At.indptr), shape=At.shape)
+        return (At @ values[0].T).reshape(-1, self._width, values.shape[1]).swapaxes(1, 2)
 
-    def gram(self, values: Array) -> Array:
-        """Return the sum of value × row rowᵀ, right in its lower triangle only."""
-        used = np.flatnonzero(values[0])
-        A = self._A if len(used) == len(self.rows) else self._A[used]
-        scaled = A.T.tocsr()
-        scaled.data *= values[0, used][scaled.indices]
-        # Long rows cost their length squared, which pays for skipping the upper triangle in bands.
-        n_bands = int(min(np.square(np.diff(A.indptr), dtype=float).sum() / 10 / (A.nnz + 1e4), 4))
-        if n_bands < 2:
-            return (scaled @ A).toarray()
-        gram = np.zeros((self._width, self._width))
-        cuts = np.searchsorted(scaled.indptr, np.linspace(0, A.nnz, n_bands + 1))
-        for start, stop in itertools.pairwise(cuts):
-            gram[start:stop, :stop] = (scaled[start:stop] @ A[:, :stop]).toarray()
-        return gram
-
-    def ranges(self) -> tuple[Array, Array]:
-        """Return each node's least and greatest value in each column, or 0 if it holds a zero."""
-        columns = self._B.tocsc()
-        counts = np.diff(columns.indptr)
-        stored = np.flatnonzero(counts)
-        full = counts[stored] == self._sizes[stored // self._width]
-        low, high = np.zeros((2, len(self.nodes), self._width))
-        for result, extreme in [(low, np.minimum), (high, np.maximum)]:
-            result.flat[stored[full]] = extreme.reduceat(columns.data, columns.indptr[stored])[full]
-        return low, high
-
-    def subtract(self, shift: Array) -> None:
-        """Subtract a value from each column. Only columns with no zeros may have one."""
-        self._A.data -= shift[self._A.indices]
+    def grams(self, values: Array, by_node: bool) -> Array:
+        """Return the sum of value × row rowᵀ, packed."""
+        if not by_node:
+            return sparse_grams(self._A, values[0])[None]
+        runs = map(slice, self._starts[:-1], self._starts[1:])
+        return np.array([sparse_grams(self._A[run], values[0][:, run]) for run in runs])
 
 
 Shard = DenseShard | SparseShard
 
 
-def make_shards(X: Any, node: Array, n_nodes: int, intercept: bool, team: Team) -> list[Shard]:
+def make_shards(X: Any, node: Array, n_nodes: int, columns: Columns, team: Team) -> list[Shard]:
     """Group the rows by node, and the nodes into shards. Rows whose node is -1 are left out."""
     is_sparse = sparse.issparse(X)
     counts = np.bincount(node + 1, minlength=n_nodes + 1)
@@ -184,6 +190,6 @@ def make_shards(X: Any, node: Array, n_nodes: int, intercept: bool, team: Team) 
     def build(part: Array) -> Shard:
         held = sizes[part]
         rows = order[np.repeat(starts[part] - held.cumsum() + held, held) + np.arange(held.sum())]
-        return (SparseShard if is_sparse else DenseShard)(X, rows, part, held, intercept)
+        return (SparseShard if is_sparse else DenseShard)(X, rows, part, held, columns)
 
     return team.map(build, [(np.sort(part),) for part in np.split(nodes, np.flatnonzero(cuts) + 1)])

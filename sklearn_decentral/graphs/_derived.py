@@ -116,4 +116,4 @@ def _thin(links: Links, keep: np.ndarray) -> Links:
             "graph drops links from MixingMatrices that are not symmetric, and those would no "
             "longer be doubly stochastic. Give symmetric matrices, or a DiGraph."
         )
-    return links._subset(keep)
+    return links.subset(keep)

@@ -86,7 +86,7 @@ class FromCallable(Schedule):
                     f"network has n_nodes={n}: {preview(nodes)}. Return every node, linked or "
                     f"not, by these labels or as 0 to {n - 1}."
                 )
-            yield Links._from_networkx(graph, nodes if found == labels else range(n))
+            yield Links.from_networkx(graph, nodes if found == labels else range(n))
 
 
 class Cyclic(Schedule):
@@ -121,7 +121,7 @@ class Cyclic(Schedule):
         return Traits(nodes, len(nodes), len(graphs) == 1, directed, span=2 * len(graphs))
 
     def rounds(self, nodes: Nodes, rng: np.random.Generator) -> Iterator[Links]:
-        return itertools.cycle(Links._from_networkx(graph, nodes) for graph in self.graphs)
+        return itertools.cycle(Links.from_networkx(graph, nodes) for graph in self.graphs)
 
 
 class MixingMatrices(Schedule):

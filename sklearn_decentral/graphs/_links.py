@@ -1,6 +1,7 @@
 """One round's links and their mixing weights, as edge arrays."""
 
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 
 import networkx as nx
 import numpy as np
@@ -43,7 +44,8 @@ class Links:
         self._matrices: dict[bool, Array | sparse.csr_array] = {}
 
     @classmethod
-    def _from_networkx(cls, graph: nx.Graph, nodes: Sequence[Hashable]) -> "Links":
+    def from_networkx(cls, graph: nx.Graph, nodes: Sequence[Hashable]) -> "Links":
+        """Return the links of a networkx graph, by their ends' positions in `nodes`."""
         position = {label: i for i, label in enumerate(nodes)}
         # Adjacency lists each neighbour once, which merges a multigraph's parallel edges.
         arcs = [(position[u], position[v]) for u, near in graph.adjacency() for v in near]
@@ -53,7 +55,8 @@ class Links:
         tail, head = np.divmod(np.sort(tail[keep] * len(nodes) + head[keep]), len(nodes))
         return cls(len(nodes), tail, head, graph.is_directed())
 
-    def _subset(self, keep: Array) -> "Links":
+    def subset(self, keep: Array) -> "Links":
+        """Return the links at the positions `keep`."""
         weight = None if self.weight is None else self.weight[keep]
         return Links(self.n_nodes, self.tail[keep], self.head[keep], self.directed, weight)
 
@@ -64,9 +67,19 @@ class Links:
 
     def arcs(self) -> tuple[Array, Array]:
         """Return the sender and the receiver of each message."""
+        return self._arcs
+
+    @cached_property
+    def _arcs(self) -> tuple[Array, Array]:
+        tail, head = np.asarray(self.tail, dtype=np.intp), np.asarray(self.head, dtype=np.intp)
         if self.directed:
-            return self.tail, self.head
-        return np.concatenate([self.tail, self.head]), np.concatenate([self.head, self.tail])
+            return tail, head
+        return np.concatenate([tail, head]), np.concatenate([head, tail])
+
+    @cached_property
+    def degrees(self) -> Array:
+        """The number of messages that each node sends in a round."""
+        return np.bincount(self._arcs[0], minlength=self.n_nodes)
 
     def weights(self, push: bool) -> tuple[Array, Array, Array, Array]:
         """Return each message's sender, receiver and weight, and the weight each node keeps.
@@ -77,7 +90,7 @@ class Links:
         if self.weight is not None:
             weight = self.weight if self.directed else np.tile(self.weight, 2)
         else:
-            share = 1 / (1 + np.bincount(sender, minlength=self.n_nodes))
+            share = 1 / (1 + self.degrees)
             weight = share[sender] if push else np.minimum(share[sender], share[receiver])
         return sender, receiver, weight, 1.0 - np.bincount(sender, weight, self.n_nodes)
 

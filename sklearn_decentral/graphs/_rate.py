@@ -1,19 +1,16 @@
-"""How fast a network mixes, and whether it connects at all."""
+"""How fast a network mixes."""
 
 import math
 from collections.abc import Iterator
-from itertools import compress, islice
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
-from .._base.checks import preview
 from .._base.typing import Array
 from ._links import Links
-from ._schedule import Nodes
 
 _N_PROBES = 3
 _MOST_ROUNDS = 20_000
@@ -24,32 +21,6 @@ class Mixing(NamedTuple):
 
     rate: float
     lag: int = 0
-
-
-def check_connects(rounds: Iterator[Links], nodes: Nodes, patience: int, graph: str) -> None:
-    """Raise if `patience` rounds in a row join no more parts of the network."""
-    n = len(nodes)
-    part = np.arange(n)
-    between = np.empty((2, 0), dtype=np.intp)
-    n_parts, seen, idle = n, 0, 0
-    while n_parts > 1 and idle < patience:
-        batch = min(max(seen, 2), 64, patience - idle)
-        arcs = np.hstack([between, *(links.arcs() for links in islice(rounds, batch))])
-        # Only the arcs between parts matter from here on, each of them once.
-        union = sparse.coo_array((np.ones(arcs.shape[1]), part[arcs]), shape=(n_parts, n_parts))
-        found, merged = csgraph.connected_components(union, connection="strong")
-        part = merged[part]
-        between = np.unique(arcs[:, part[arcs[0]] != part[arcs[1]]], axis=1)
-        idle = idle + batch if found == n_parts else 0
-        seen, n_parts = seen + batch, found
-    if n_parts > 1:
-        firsts = np.sort(np.unique(part, return_index=True)[1])[:4]
-        parts = [preview(list(compress(nodes, part == part[j]))) for j in firsts]
-        raise ValueError(
-            f"graph={graph} never connects, or splits for good: it leaves {n_parts} disconnected "
-            f"parts, {', '.join(parts)}{', ...' if n_parts > 4 else ''}. Add links, or let fewer "
-            "fail, so that messages can get from each part to every other."
-        )
 
 
 def spectral_rate(W: Array | sparse.csr_array) -> float:
@@ -79,8 +50,12 @@ def sampled_rate(
     span: int,
     patience: int,
     rng: np.random.Generator,
-) -> Mixing:
-    """Estimate the long-run rate from how fast a few zero-sum vectors shrink."""
+    most_rounds: int | None = None,
+) -> tuple[Mixing, bool]:
+    """Estimate the long-run rate from how fast a few zero-sum vectors shrink.
+
+    Also return whether the sample is complete, which it may not be after `most_rounds`.
+    """
 
     def fresh() -> Array:
         probes = rng.standard_normal((n_nodes, _N_PROBES))
@@ -99,8 +74,10 @@ def sampled_rate(
         if t >= max(span, 24, 400 // n_nodes) and logs[-1] < math.log(1e-6):
             break
         if t > 2 * patience and abs(logs[-1] - logs[-1 - patience]) < 1e-9:
-            return Mixing(1.0)
-    return _read_decay(np.array(logs))
+            return Mixing(1.0), True
+        if t == most_rounds:
+            return _read_decay(np.array(logs)), False
+    return _read_decay(np.array(logs)), True
 
 
 def _read_decay(logs: Array) -> Mixing:

@@ -10,14 +10,19 @@ import networkx as nx
 import numpy as np
 
 from .._base.checks import check_integer, draw_seed
-from .._base.typing import Seed
+from .._base.errors import SharedError
+from .._base.typing import Array, Seed
 from ._derived import as_schedule
+from ._fixed import FromCallable
 from ._links import Links
-from ._rate import Mixing, check_connects, sampled_rate, spectral_rate
+from ._parts import Parts
+from ._rate import Mixing, sampled_rate, spectral_rate
 from ._schedule import Nodes, Traits
 
 # The independent streams of one seed. The first is that of `default_rng(seed)`.
-_RUN, _PROBE, _PROBE_VECTORS, PARTITION_STREAM = range(4)
+_RUN, PROBE_STREAM, _PROBE_VECTORS, PARTITION_STREAM = range(4)
+# The rounds, and the nodes and arcs in all of them, after which a fit stops waiting for a link.
+_LONGEST_OUTAGE, _MOST_WORK = 30_000, 20_000_000
 
 
 def check_size(traits: Traits, n_nodes: int | None, name: str = "n_nodes") -> int | None:
@@ -41,10 +46,14 @@ class Topology:
         self.n_nodes = len(nodes)
         self.seed = seed
         self._graph = graph
+        # Only a function can have an outage that its traits do not tell of.
+        self._open_ended = isinstance(self.schedule, FromCallable)
         # A static graph is drawn once, and must be the run's own.
-        self.first = next(self._draw(_RUN if self.traits.static else _PROBE))
-        one_way = self.first.directed and self.first.weight is None
-        self.directed = self.traits.directed or one_way
+        self.first = next(self._draw(_RUN if self.traits.static else PROBE_STREAM))
+        unweighted_arcs = self.first.directed and self.first.weight is None
+        # Gossip needs push-sum on a `directed` network. On a `one_way` one, links carry no reply.
+        self.directed = self.traits.directed or unweighted_arcs
+        self.one_way = self.directed or self.first.directed or not self.traits.symmetric
         self.static_symmetric = self.traits.static and not self.first.directed
         self._mixing: dict[bool, Mixing] = {}
 
@@ -60,7 +69,10 @@ class Topology:
     @property
     def name(self) -> str:
         """The `graph` argument, for messages."""
-        text = f"<{self._graph}>" if isinstance(self._graph, nx.Graph) else repr(self._graph)
+        graph, text = self._graph, repr(self._graph)
+        if isinstance(graph, nx.Graph):
+            # `str(graph)` would cache a view on the caller's graph.
+            text = f"<{type(graph).__name__} with {len(graph)} nodes>"
         return textwrap.shorten(text, 120, placeholder=" ...")
 
     def _draw(self, stream: int) -> Iterator[Links]:
@@ -78,8 +90,13 @@ class Topology:
                 )
             yield links
 
+    def sample(self) -> list[Array]:
+        """Return the arcs of the first rounds, by which processes compare their networks."""
+        return [np.array(links.arcs()) for links in itertools.islice(self.rounds(), 24)]
+
     @cached_property
-    def _patience(self) -> int:
+    def patience(self) -> int:
+        """The rounds for which a network that does connect may show no sign of it."""
         if self.traits.static:
             return 1
         # Few links a round are slow to reach the last node. Many are slow to draw.
@@ -87,30 +104,50 @@ class Topology:
         wait = min(max(300_000 // (arcs + 1), 100), 500)
         return max(wait, 2 * self.traits.span, 50 * self.n_nodes // arcs if arcs else 0)
 
-    def mixing(self, push: bool) -> Mixing:
-        """Check that the network connects, and estimate its rate on a stream of its own."""
-        if push not in self._mixing:
-            self._mixing[push] = self._probe(push)
-        return self._mixing[push]
+    def gives_up(self, n_rounds: int, n_arcs: int) -> bool:
+        """Return whether an outage this long, with this many arcs in all, is taken for a split."""
+        work = n_rounds * self.n_nodes + n_arcs
+        return n_rounds >= self.patience and (n_rounds >= _LONGEST_OUTAGE or work >= _MOST_WORK)
 
-    def _probe(self, push: bool) -> Mixing:
-        if self.n_nodes == 1:
-            return Mixing(0.0)
-        check_connects(self.rounds(_PROBE), self.nodes, self._patience, self.name)
-        if self.static_symmetric and not push:
-            rate, lag = spectral_rate(self.first.matrix(push)), 0
-        else:
+    def check_connects(self, rounds: Iterator[Links] | None = None) -> None:
+        """Raise unless a sample of the network, or `rounds`, links all of the nodes."""
+        parts = Parts(self.nodes)
+        gives_up = self.gives_up if self._open_ended else lambda idle, _: idle >= self.patience
+        parts.join_all(rounds or self.rounds(PROBE_STREAM), gives_up)
+        if parts.count > 1:
+            raise SharedError(
+                f"graph={self.name} never connects, or splits for good: it leaves {parts}. Add "
+                "links, or let fewer fail, so that messages can get from each part to every other."
+            )
+
+    def mixing(self, push: bool) -> Mixing:
+        """Return the rate at which gossip mixes, estimated on a stream of its own."""
+        mixing = self.rough_mixing(push, None)
+        if mixing.rate > 1 - 1e-9:
+            raise SharedError(
+                f"graph={self.name} does not mix: its long-run rate is {mixing.rate:.9f}. Keep it "
+                "connected over time, and give mixing matrices a positive diagonal, or use "
+                "consensus='exact', which rides out outages."
+            )
+        return mixing
+
+    def rough_mixing(self, push: bool, most_rounds: int | None) -> Mixing:
+        """Estimate the rate from a sample of at most this many rounds. It is 1 if none mix."""
+        if push in self._mixing:
+            return self._mixing[push]
+        mixing, complete = Mixing(0.0), True
+        if self.n_nodes > 1 and self.static_symmetric and not push:
+            mixing = Mixing(spectral_rate(self.first.matrix(push)))
+        elif self.n_nodes > 1:
             rng = np.random.default_rng([self.seed, _PROBE_VECTORS])
-            rounds, span = self.rounds(_PROBE), self.traits.span
-            rate, lag = sampled_rate(
-                rounds, self.n_nodes, push, span, max(self._patience, 100), rng
+            rounds, span, patience = self.rounds(PROBE_STREAM), self.traits.span, self.patience
+            mixing, complete = sampled_rate(
+                rounds, self.n_nodes, push, span, max(patience, 100), rng, most_rounds
             )
-            if rate == 1:
+            if mixing.rate == 1 or (self._open_ended and not complete):
                 # It connected at first. If it split later, name the parts.
-                check_connects(rounds, self.nodes, self._patience, self.name)
-        if rate > 1 - 1e-9:
-            raise ValueError(
-                f"graph={self.name} does not mix: its long-run rate is {rate:.9f}. Keep it "
-                "connected over time, and give mixing matrices a positive diagonal."
-            )
-        return Mixing(rate, max(lag, self.traits.dwell - 1))
+                self.check_connects(rounds)
+            mixing = Mixing(mixing.rate, max(mixing.lag, self.traits.dwell - 1))
+        if complete:
+            self._mixing[push] = mixing
+        return mixing

@@ -1,5 +1,6 @@
 """The decentralized methods, one a file, and what it takes to write another."""
 
+from .._objective.metric import Metric
 from ._acc_dngd import AccDNGD
 from ._acc_gt import AccGT
 from ._acc_proj_gd import AccProjGD
@@ -10,13 +11,16 @@ from ._extra import EXTRA
 from ._nids import NIDS
 from ._problem import Problem
 from ._proj_gd import ProjGD
+from ._proj_lbfgs import ProjLBFGS
 from ._push_diging import PushDIGing
+from ._task import Evaluation
 from ._tracked_proj_gd import TrackedProjGD
 
-_BY_NAME: dict[str, type[Solver]] = {
+BY_NAME: dict[str, type[Solver]] = {
     "tracked-proj-gd": TrackedProjGD,
     "proj-gd": ProjGD,
     "acc-proj-gd": AccProjGD,
+    "proj-lbfgs": ProjLBFGS,
     "diging": DIGing,
     "extra": EXTRA,
     "acc-dngd": AccDNGD,
@@ -34,8 +38,11 @@ __all__ = [
     "AccGT",
     "AccProjGD",
     "DIGing",
+    "Evaluation",
+    "Metric",
     "Problem",
     "ProjGD",
+    "ProjLBFGS",
     "PushDIGing",
     "Solver",
     "State",

@@ -1,7 +1,6 @@
 """What a method is: `init` and `step` over a named state."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from types import SimpleNamespace
 from typing import ClassVar
 
@@ -10,14 +9,13 @@ from sklearn.base import BaseEstimator
 from .._base.typing import Array
 from ._problem import Problem
 
-Carry = Callable[[Array], Array]
-
 
 class State(SimpleNamespace):
     """What a method carries from one iteration to the next, as named attributes.
 
     ``State(x=x, s=s)`` has attributes ``x`` and ``s``. Every state has an ``x``: the nodes'
-    current models, one a row.
+    current models, one a row. A solver ends the run by returning a state with ``finished=True``,
+    which does not count as an iteration.
     """
 
     x: Array
@@ -33,18 +31,26 @@ class Solver(BaseEstimator, ABC):
     Attributes
     ----------
     projects : bool, default=False
-        Whether it calls `Problem.project`, and so honours ``inner_iterations``.
+        Whether it calls `Problem.project`, and so honours ``inner_iterations`` and
+        ``consensus``.
     directed : bool, default=False
         Whether it holds on directed graphs. If so, it gets column-stochastic weights.
     proximal : bool, default=False
         Whether it calls `Problem.prox`, and so honours ``l1_ratio``.
+    refreshes : bool, default=False
+        Whether, at the automatic step, it follows a refreshed preconditioner. The nodes then
+        test their progress at checkpoints, and `init` starts it again after each.
+    searches : bool, default=False
+        Whether all nodes hold one point, at which it calls `Problem.evaluate`. It then runs
+        under exact consensus, in variables that no preconditioner has changed, and stops by
+        itself, with `Problem.is_optimal`.
     """
 
     projects: ClassVar[bool] = False
     directed: ClassVar[bool] = False
     proximal: ClassVar[bool] = False
-    # Whether it has `_rebase`, so that its preconditioner can follow the curvature.
-    _refreshes: ClassVar[bool] = False
+    refreshes: ClassVar[bool] = False
+    searches: ClassVar[bool] = False
 
     @abstractmethod
     def init(self, x: Array, problem: Problem) -> State:
@@ -95,16 +101,28 @@ class Solver(BaseEstimator, ABC):
         """
         # Tracking needs γL < (1 + λ)²/2 for W's lowest eigenvalue λ. That is at least −ρ, and
         # Metropolis weights keep it above −2/3 on all but dense bipartite graphs.
-        lowest = -min(problem.mixing_rate, 2 / 3)
+        lowest = 0 if problem.exact else -min(problem.mixing_rate, 2 / 3)
         # One stiff node excites all modes a little, not the lowest fully.
         return min(0.45 * (1 + lowest) ** 2 / problem.smoothness, 0.35 / problem.local_smoothness)
 
-    def _rebase(self, state: State, point: Carry, gradient: Carry, step_ratio: float) -> State:
-        """Carry a state into new variables, given how points, gradients and the step change."""
-        raise NotImplementedError
+    def auto_contraction(self, n_nodes: int, static: bool, tol: float) -> float:
+        """Choose how well a projection mixes, for ``inner_iterations="auto"``.
 
-    def _auto_contraction(self, n_nodes: int, static: bool, tol: float) -> float:
-        """Return the share of the disagreement that an automatic projection leaves."""
+        Parameters
+        ----------
+        n_nodes : int
+            Number of nodes.
+        static : bool
+            Whether every round has the same links.
+        tol : float
+            The fit's tolerance.
+
+        Returns
+        -------
+        contraction : float
+            The share of the disagreement that it may leave. By default, one that puts the
+            error floor under `tol`.
+        """
         # The floor is this share of the spread of the local gradients, which grows with n.
         return max(tol / (100 * n_nodes), 1e-16)
 

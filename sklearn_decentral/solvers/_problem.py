@@ -1,43 +1,24 @@
 """The boundary between a solver and everything else."""
 
 from functools import cached_property
-from typing import NamedTuple, Protocol, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from .._base.errors import SharedError
 from .._base.typing import Array
-from .._network.network import Network
+from .._network.protocols import Protocols
+from .._objective.metric import Metric
+from .._objective.penalty import shrink
+from ._task import Evaluation, Task
 
 
-class Look(NamedTuple):
-    """What the observer sees. The run has converged when both errors are within `tol`."""
+class Projection(NamedTuple):
+    """How the nodes project: by an exact mean, by k rounds of gossip, or to an accuracy."""
 
-    objective: float
-    disagreement: float
-    gradient_norm: float
-    gradient_error: float
-    consensus_error: float
-
-
-class Task(Protocol):
-    """A sum of local functions, in the variables that the solver works in."""
-
-    # The objective of a model that knows nothing, if the objective is a positive loss.
-    loss_scale: float | None
-
-    def gradient(self, x: Array) -> Array: ...
-    def prox(self, x: Array, step: float) -> Array: ...
-    def convexity(self) -> float: ...
-    def to_user(self, x: Array) -> Array: ...
-    def look(self, x: Array) -> Look: ...
-
-
-class TunableTask(Task, Protocol):
-    """A task whose nodes can agree on its smoothness, as an automatic step needs."""
-
-    def smoothness(self) -> float: ...
-    def local_smoothness(self) -> float: ...
+    exact: bool
+    inner_iterations: int | None
+    inner_tol: float | None
 
 
 class Problem:
@@ -53,16 +34,20 @@ class Problem:
         The step γ.
     step_is_auto : bool
         Whether the solver chose the step.
+    tol : float
+        The tolerance of the fit.
     n_nodes : int
         Number of nodes in the whole network.
-    mixing_rate : float
-        The long-run share ρ of the disagreement that one round leaves.
-    contraction : float
-        The share that one projection leaves; 0 under ``inner_tol``.
+    exact : bool
+        Whether a projection is an exact mean.
     static : bool
         Whether every round has the same links.
     symmetric : bool
         Whether every W is symmetric.
+    l1 : ndarray of shape (n_coefficients,) or None
+        The weight of each coefficient in the L1 penalty, if there is one.
+    optimum : ndarray of shape (n_coefficients,) or None
+        The point that passed `is_optimal`, if one has.
     """
 
     step_size: float
@@ -70,25 +55,36 @@ class Problem:
     def __init__(
         self,
         task: Task,
-        network: Network,
-        inner_iterations: int | None,
-        inner_tol: float | None,
+        protocols: Protocols,
+        projection: Projection,
         step_size: float | str,
+        tol: float,
     ) -> None:
         self._task = task
-        self._network = network
-        self._inner_iterations = inner_iterations or 1
-        self._inner_tol = inner_tol
+        self._network, self._gossip, self._relay = protocols
+        self.exact, self._inner_iterations, self._inner_tol = projection
+        self.tol = tol
         self.step_is_auto = isinstance(step_size, str)
         if not self.step_is_auto:
             self.step_size = float(step_size)
-        self.n_nodes = network.n_nodes
-        self.mixing_rate = network.rate
-        self.static = network.topology.traits.static
-        self.symmetric = network.topology.traits.symmetric and not network.push
-        self.contraction = (
-            0.0 if inner_tol else network.consensus.contraction(self._inner_iterations)
-        )
+        traits = self._network.topology.traits
+        self.n_nodes = self._network.n_nodes
+        self.static = traits.static
+        self.symmetric = traits.symmetric and not self._gossip.push
+        self.l1 = task.l1
+        self.optimum: Array | None = None
+
+    @property
+    def mixing_rate(self) -> float:
+        """The long-run share ρ of the disagreement that one round of gossip leaves."""
+        return self._gossip.rate
+
+    @cached_property
+    def contraction(self) -> float:
+        """The share that one projection leaves; 0 if it is exact, or under ``inner_tol``."""
+        if self.exact or self._inner_tol:
+            return 0.0
+        return self._gossip.contraction(self._inner_iterations or 1)
 
     def gradient(self, x: Array) -> Array:
         """Compute G(X): each node's own gradient at its own row. Nothing is sent.
@@ -118,7 +114,7 @@ class Problem:
         shrunk : ndarray of the same shape
             `x` itself if there is no such penalty.
         """
-        return self._task.prox(x, self.step_size)
+        return x if self.l1 is None else shrink(x, self.step_size * self.l1)
 
     def mix(self, x: Array) -> Array:
         """Compute WX, in one round.
@@ -133,7 +129,7 @@ class Problem:
         mixed : ndarray of the same shape
             Each node's weighted sum of its own row and its neighbours'.
         """
-        return self._network.gossip(x, 1)
+        return self._gossip.mix(x, 1)
 
     def mix_together(self, *arrays: Array) -> list[Array]:
         """Mix several arrays in one round, and so with one W.
@@ -148,10 +144,10 @@ class Problem:
         mixed : list of ndarray
             In the same order.
         """
-        return self._network.mix_together(arrays)
+        return self._gossip.mix_together(arrays)
 
     def project(self, x: Array) -> Array:
-        """Compute Mix_k(X), the inexact projection on the points where all nodes agree.
+        """Project on the points where all nodes agree: by Mix_k(X), or by an exact mean.
 
         Parameters
         ----------
@@ -161,25 +157,65 @@ class Problem:
         Returns
         -------
         projected : ndarray of the same shape
-            After ``inner_iterations`` rounds, or as many as ``inner_tol`` takes.
+            After ``inner_iterations`` rounds, or as many as ``inner_tol`` or the relay takes.
         """
+        if self.exact:
+            return np.tile(self._relay.mean(x), (len(x), 1))
         if self._inner_tol is None:
-            return self._network.gossip(x, self._inner_iterations)
-        return self._network.gossip_until(x, self._within_inner_tol)
+            return self._gossip.mix(x, self._inner_iterations or 1)
+        return self._gossip.mix_until(x, self._within_inner_tol)
+
+    def evaluate(self, x: Array, curvature: bool = False) -> Evaluation:
+        """Agree on the whole objective at one point, by one exact sum.
+
+        It is for a solver that `searches`.
+
+        Parameters
+        ----------
+        x : ndarray of shape (n_coefficients,)
+            A point that every node holds.
+        curvature : bool, default=False
+            Whether the sum also carries the ``preconditioner``'s curvature at `x`.
+
+        Returns
+        -------
+        evaluation : Evaluation
+            The same on every node.
+        """
+        return self._task.evaluate(x, curvature)
+
+    def is_optimal(self, point: Evaluation, metric: Metric, decrease: float) -> bool:
+        """Run the nodes' own stop test. It sends nothing until `decrease` is within ``tol``.
+
+        It is for a solver that `searches`.
+
+        Parameters
+        ----------
+        point : Evaluation
+            The nodes' model.
+        metric : Metric
+            The latest agreed curvature.
+        decrease : float
+            How much further the solver expects the objective to fall; 0 if it can do no more.
+
+        Returns
+        -------
+        optimal : bool
+            Whether the fit has converged, if it ends at this point.
+        """
+        optimal = self.tol > 0 and self._task.is_optimal(point, metric, decrease, self.tol)
+        self.optimum = point.x if optimal else None
+        return optimal
 
     @cached_property
     def smoothness(self) -> float:
         """The smoothness L of f. If the user gave a step, it is 1/γ."""
-        if self.step_is_auto:
-            return cast(TunableTask, self._task).smoothness()
-        return 1 / self.step_size
+        return self._task.smoothness(False) if self.step_is_auto else 1 / self.step_size
 
     @cached_property
     def local_smoothness(self) -> float:
         """The smoothness L_max of the worst node. If the user gave a step, it is 1/γ."""
-        if self.step_is_auto:
-            return cast(TunableTask, self._task).local_smoothness()
-        return 1 / self.step_size
+        return self._task.smoothness(True) if self.step_is_auto else 1 / self.step_size
 
     @cached_property
     def strong_convexity(self) -> float:
@@ -190,7 +226,7 @@ class Problem:
     def _within_inner_tol(self, x: Array) -> bool:
         # The one place where the observer steers, as the paper's ε₁ demands.
         assert self._inner_tol is not None
-        world, x = self._network.world, self._task.to_user(x)
+        world, x = self._network.transport.world, self._task.to_user(x)
         mean = world.sum(x.sum(axis=0)) / self.n_nodes
         distance = world.sum(np.array([np.square(x - mean).sum()]))[0]
         rounding = self.n_nodes * np.square(16 * np.finfo(float).eps * mean).sum()

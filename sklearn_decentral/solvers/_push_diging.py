@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base.typing import Array
-from ._base import Carry, Solver, State
+from ._base import Solver, State
 from ._problem import Problem
 
 
@@ -17,7 +17,7 @@ class PushDIGing(Solver):
     """
 
     directed = True
-    _refreshes = True
+    refreshes = True
 
     def auto_step(self, problem: Problem) -> float:
         # One-way cycles give P complex eigenvalues, which tolerate a step of about 8(1 − ρ)².
@@ -34,7 +34,3 @@ class PushDIGing(Solver):
         x = u / v
         g = problem.gradient(x)
         return State(x=x, u=u, v=v, s=ps + g - state.g, g=g)
-
-    def _rebase(self, state: State, point: Carry, gradient: Carry, step_ratio: float) -> State:
-        x, u, s, g = point(state.x), point(state.u), gradient(state.s), gradient(state.g)
-        return State(x=x, u=u, v=state.v, s=s, g=g)

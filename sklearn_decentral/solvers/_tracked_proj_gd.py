@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base.typing import Array
-from ._base import Carry, Solver, State
+from ._base import Solver, State
 from ._problem import Problem
 
 
@@ -18,7 +18,7 @@ class TrackedProjGD(Solver):
 
     projects = True
     proximal = True
-    _refreshes = True
+    refreshes = True
 
     def auto_step(self, problem: Problem) -> float:
         # L_max is at most nL, so at the automatic k it is not worth measuring.
@@ -27,7 +27,7 @@ class TrackedProjGD(Solver):
             return 1 / problem.smoothness
         return 1 / max(problem.smoothness, leak * problem.local_smoothness)
 
-    def _auto_contraction(self, n_nodes: int, static: bool, tol: float) -> float:
+    def auto_contraction(self, n_nodes: int, static: bool, tol: float) -> float:
         return 1 / max(_margin(static) * n_nodes, 20)
 
     def init(self, x: Array, problem: Problem) -> State:
@@ -49,12 +49,6 @@ class TrackedProjGD(Solver):
         bounced = _dot(state.v - state.x, move) < 0
         t = np.where(uphill | bounced, 0, state.t + 1)
         return State(x=x, v=x + np.minimum(t / (t + 3), most_momentum) * move, offset=offset, t=t)
-
-    def _rebase(self, state: State, point: Carry, gradient: Carry, step_ratio: float) -> State:
-        # Momentum built for the old curvature would overshoot under the new one.
-        t = np.minimum(state.t, 2)
-        offset = step_ratio * gradient(state.offset)
-        return State(x=point(state.x), v=point(state.v), offset=offset, t=t)
 
 
 def _dot(a: Array, b: Array) -> Array:

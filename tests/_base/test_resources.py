@@ -36,11 +36,11 @@ def test_workers_start_once_and_blas_is_held_to_one_thread(eager_threads, monkey
     slopes, workers, limits = Binomial.slopes, set(), set()
     both = threading.Barrier(2, timeout=30)
 
-    def watched(self, scores):
+    def watched(self, scores, target):
         both.wait()
         workers.add(threading.current_thread())
         limits.update(blas_threads())
-        return slopes(self, scores)
+        return slopes(self, scores, target)
 
     monkeypatch.setattr(Binomial, "slopes", watched)
     with threadpool_limits(2):
@@ -57,7 +57,7 @@ def test_workers_start_once_and_blas_is_held_to_one_thread(eager_threads, monkey
 def test_an_error_leaves_no_thread_waiting(error, in_main, eager_threads, monkeypatch):
     both, caller, workers = threading.Barrier(2, timeout=30), threading.current_thread(), set()
 
-    def failing(self, scores):
+    def failing(self, scores, target):
         workers.add(threading.current_thread())
         both.wait()
         if (threading.current_thread() is caller) == in_main:

@@ -10,7 +10,7 @@ from sklearn.exceptions import NotFittedError
 
 from sklearn_decentral import graphs
 from sklearn_decentral.partition import Dirichlet
-from sklearn_decentral.solvers import AccGT
+from sklearn_decentral.solvers import AccGT, ProjLBFGS
 
 X, y = small()
 OUT_OF_RANGE = {
@@ -70,8 +70,17 @@ def test_out_of_range(name, value):
         ({"inner_tol": 1e-40, "solver": "proj-gd"}, "inner_tol=1e-40 is below rounding error"),
         ({"inner_tol": 1e-40, "graph": "ring"}, "inner_tol=1e-40 is below rounding error"),
         ({"consensus": "chebyshev"}, "needs a static graph"),
-        ({"preconditioner": "full", "l1_ratio": 1}, "preconditioner='diagonal'"),
-        ({"l1_ratio": 1, "graph": graphs.OnePeerExponential()}, "No solver does all"),
+        (
+            {"preconditioner": "full", "l1_ratio": 1, "inner_iterations": 2},
+            "preconditioner='diagonal'",
+        ),
+        ({"l1_ratio": 1, "graph": graphs.OnePeerExponential(), "consensus": "plain"}, "No solver"),
+        ({"consensus": "exact", "inner_iterations": 2}, "inner_iterations=2 is for gossip"),
+        ({"consensus": "exact", "inner_tol": 0.1}, "inner_tol=0.1 is for gossip"),
+        ({"consensus": "exact", "solver": "diging"}, "cannot honour consensus='exact'"),
+        ({"consensus": "plain", "solver": "proj-lbfgs"}, "needs exact consensus"),
+        ({"inner_iterations": 2, "solver": "proj-lbfgs"}, "cannot honour inner_iterations=2"),
+        ({"solver": ProjLBFGS(memory=0)}, "memory=0"),
         ({"n_nodes": 10**12}, r"needs about [\d,.]+ GB"),
         ({"n_nodes": 10**6, "graph": "complete"}, r"needs about [\d,.]+ GB"),
         ({"graph": graphs.ErdosRenyi(p=2)}, "p=2"),

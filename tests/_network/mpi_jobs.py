@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+from itertools import groupby
 
 import joblib
 import networkx as nx
@@ -15,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
 
-from sklearn_decentral import graphs
+from sklearn_decentral import DecentralizedRidge, graphs
 from sklearn_decentral.graphs._topology import Topology
 from sklearn_decentral.solvers import DGD
 
@@ -33,9 +34,9 @@ def check(model, ids, X=X, y=y, host=None, weight=None):
     simulated = clone(model).fit(X, y, weight, ids)
     for name in ["node_coef_", "node_intercept_"]:
         assert_allclose(getattr(real, name), getattr(simulated, name), 0, 1e-8, err_msg=str(model))
-    for name in ["nodes_", "classes_", "n_iter_", "converged_"]:
-        assert_array_equal(getattr(real, name), getattr(simulated, name))
-    for name in ["rounds", "bytes"]:
+    for name in ["nodes_", "classes_", "n_iter_", "converged_", "node_bytes_"]:
+        assert_array_equal(getattr(real, name, 0), getattr(simulated, name, 0), str(model))
+    for name in ["rounds", "bytes", "peak_bytes"]:
         assert_array_equal(real.history_[name], simulated.history_[name])
     assert_allclose(real.history_["objective"], simulated.history_["objective"])
     return real
@@ -55,10 +56,19 @@ def equals_the_simulator():
         {"graph": nx.path_graph(6), "l1_ratio": 0.5},
         {"graph": graphs.RandomMatching(), "preconditioner": None},
         {"solver": "proj-gd", "inner_tol": 1e-6},
+        {"graph": unbalanced_digraph(6), "solver": "push-diging", "max_iter": 60},
+        {"graph": unbalanced_digraph(6), "solver": "proj-gd", "consensus": "exact"},
+        {"consensus": "exact", "tol": 1e-6, "max_iter": 100, "preconditioner": "diagonal"},
+        {"consensus": "exact", "graph": graphs.Unreliable("ring", 0.3), "max_rounds": 100},
+        {"tol": 1e-6, "max_iter": 100, "l1_ratio": 1},
         {"tol": 1e-6, "max_iter": 100, "max_rounds": 120},
     ]:
         check(clone(base).set_params(**setting), ids, weight=np.linspace(0, 2, len(y)))
     check(base, ids, X + [1e3, 0, 0, 0, 0])
+    check(Model(), ids, sparse.hstack([sparse.csr_array((len(y), 900)), X * (X > 1)], format="csr"))
+    for target in [X[:, 0] + y, np.column_stack([y, X[:, 0] ** 2])]:
+        for consensus in ["auto", "exact"]:
+            check(DecentralizedRidge(consensus=consensus, random_state=0), ids, y=target)
 
 
 def uneven_sites():
@@ -114,13 +124,14 @@ def traffic():
         model.set_params(backend="mpi", tol=0).fit(data[mine], y[mine], node_ids=ids[mine])
         return list(Recording.log)
 
-    model = Model(graph=schedule, max_iter=8)
+    model = Model(graph=schedule, max_iter=8, preconditioner=None, step_size=0.01)
     log = record(model)
     expected = []
     for _, links in zip(range(model.n_rounds_), Topology(schedule, range(n), 0).rounds()):
         sender, receiver = links.arcs()
         expected += sorted(set(receiver[sender // 2 == RANK] // 2) - {RANK})
     assert [args[0] for name, _, args in log if name == "Isend"] == expected
+    log = record(Model(graph=schedule, max_iter=8))
     sent = b"".join(
         payload.tobytes() if name != "allgather" else MPI.pickle.dumps(payload)
         for name, payload, _ in log
@@ -132,9 +143,17 @@ def traffic():
     for max_iter in [10, 50]:
         model = Model(graph="ring", solver="diging", max_iter=max_iter, record_every=max_iter)
         names = [name for name, *_ in record(model)]
-        assert names.count("Isend") == model.n_rounds_ * min(2, SIZE - 1)
-        counts.append(len(names) - names.count("Isend"))
-    assert counts[0] == counts[1]
+        counts.append((names.count("Isend"), len(names) - names.count("Isend")))
+    assert np.diff(counts, axis=0).tolist() == [[40 * min(2, SIZE - 1), 0]]
+
+    # "proj-lbfgs" stops by itself, so all of its messages lie between two collectives.
+    Recording.log.clear()
+    model = Model(graph=schedule, consensus="exact", backend="mpi", record_every=10_000)
+    assert model.fit(data[mine], y[mine], node_ids=ids[mine]).converged_
+    runs = [(name, len(list(run))) for name, run in groupby(name for name, *_ in Recording.log)]
+    # The survey of the columns, the first evaluation, and then the whole run.
+    assert len([n for name, n in runs if name == "Isend"]) == 3
+    assert model.n_iter_[0] > 5
 
 
 def bad_input():

@@ -6,37 +6,31 @@ import pytest
 from helpers import SOLVERS, Model, small, split_ring, unbalanced_digraph
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sklearn_decentral._base.errors import NetworkSplit
-from sklearn_decentral._linear import fit as _fit
-from sklearn_decentral._network.network import Network
-from sklearn_decentral._network.transports.simulated import SimulatedNetwork
-from sklearn_decentral._network.transports.world import World
+from sklearn_decentral._network import transports
+from sklearn_decentral._network.transports.simulated import Simulated
 from sklearn_decentral.graphs import RandomMatching, Unreliable
-from sklearn_decentral.graphs._topology import Topology
 
 
-class Spy(Network):
-    """Passes real messages, and keeps its own count of them."""
+class Spy(Simulated):
+    """Passes real messages, and keeps its own count of those that carry numbers."""
 
-    _owns_first = True
-    seen_rounds = seen_bytes = 0
+    shortcuts = False
 
-    def __init__(self, topology, push, chebyshev):
-        super().__init__(topology, World(), topology.n_nodes, push, chebyshev)
+    def __init__(self, n_nodes):
+        super().__init__(n_nodes)
+        self.gossip, self.payloads = [], np.zeros(n_nodes)
         Spy.last = self
 
-    def _received(self, links, x):
-        sender, receiver = links.arcs()
-        messages = x[sender]
-        self.seen_rounds += 1
-        self.seen_bytes += messages.nbytes
-        return messages, np.arange(len(messages)), receiver
+    def carry(self, sender, receiver, outgoing):
+        if outgoing.dtype == float:
+            np.add.at(self.payloads, sender, outgoing[:1].nbytes)
+        return outgoing.copy()
 
-    def _weighted_sum(self, links, x):
-        messages, _, receiver = self._received(links, x)
-        *_, weight, kept = links.weights(self.push)
+    def mix(self, links, x, push):
+        sender, receiver, weight, kept = links.weights(push)
+        self.gossip.append([x[sender[sender == j]].nbytes for j in range(len(x))])
         result = kept[:, None] * x
-        np.add.at(result, receiver, weight[:, None] * messages)
+        np.add.at(result, receiver, weight[:, None] * x[sender])
         return result
 
 
@@ -51,6 +45,9 @@ class Spy(Network):
         {"graph": Unreliable("grid", 0.3, 0.1)},
         {"graph": unbalanced_digraph(6)},
         {"solver": "proj-gd", "inner_tol": 1e-8},
+        {"graph": unbalanced_digraph(6), "solver": "push-diging"},
+        {"consensus": "exact", "l1_ratio": 0.5},
+        {"consensus": "exact", "solver": "acc-proj-gd"},
         {"n_nodes": 170, "graph": "erdos-renyi"},
     ],
     ids=lambda setting: str(setting)[:50],
@@ -61,33 +58,41 @@ def test_a_fit_equals_its_real_messages(setting, preconditioner, monkeypatch):
     X[:, 0] += 100 if preconditioner else 0
     model = Model(6, preconditioner=preconditioner, partition="sorted", tol=0, max_iter=12)
     model.set_params(**setting).fit(X, y)
-    fast, history = model.node_coef_, model.history_
+    fast, history, node_bytes = model.node_coef_, model.history_, model.node_bytes_
 
-    monkeypatch.setattr(_fit, "SimulatedNetwork", Spy)
+    monkeypatch.setattr(transports, "Simulated", Spy)
     model.fit(X, y)
     assert_allclose(fast, model.node_coef_, atol=1e-9, rtol=0)
-    assert_array_equal(history["bytes"], model.history_["bytes"])
+    for name in ["rounds", "bytes", "peak_bytes"]:
+        assert_array_equal(history[name], model.history_[name])
+    assert_array_equal(node_bytes, model.node_bytes_)
+    assert node_bytes.sum() == history["bytes"][-1]
     assert history["rounds"][0] > 0
-    assert history["rounds"][-1] == Spy.last.seen_rounds
-    assert history["bytes"][-1] == Spy.last.seen_bytes
+    if model.consensus_ != "exact" and model.solver_ != "push-diging":
+        # The rest is control bytes, which test_relay.py checks.
+        assert (node_bytes >= np.sum(Spy.last.gossip, axis=0) + Spy.last.payloads).all()
 
 
-@pytest.mark.parametrize("graph", ["ring", "star", "erdos-renyi", RandomMatching()], ids=str)
-def test_an_agreed_mean_weighs_all_nodes_nearly_alike(graph):
-    network = SimulatedNetwork(Topology(graph, range(30), 0), push=False, chebyshev=False)
-    assert_allclose(network.agree(lambda weights: weights), 1 / 30, rtol=0.05)
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("graph", ["star", Unreliable("grid", 0.3, 0.1)], ids=str)
+def test_gossip_is_counted_by_node_and_round(solver, graph, monkeypatch):
+    monkeypatch.setattr(transports, "Simulated", Spy)
+    model = Model(6, solver=solver, graph=graph, preconditioner=None, step_size=0.1, tol=0)
+    model.set_params(max_iter=9).fit(*small())
+    sent = np.array(Spy.last.gossip)
+    assert model.n_rounds_ == len(sent)
+    assert_array_equal(model.node_bytes_, sent.sum(axis=0))
+    peaks = np.append(0, sent.max(axis=1).cumsum())
+    assert_array_equal(model.history_["peak_bytes"], peaks[model.history_["rounds"]])
 
 
-@pytest.mark.parametrize("backend", [SimulatedNetwork, Spy])
-def test_no_shortcut_crosses_a_split(backend):
+def test_a_node_that_misses_an_agreement_sits_out_until_it_has_it():
     def graph(n, t, rng):
-        return nx.complete_graph(n) if t < 300 else nx.Graph([(0, 1), (2, 3)])
+        links = nx.complete_graph(n)
+        # Node 5 hands in its part of the second sum, and drops out before the total comes.
+        links.remove_edges_from([(5, j) for j in range(n) if 3 <= t < 12])
+        return links
 
-    network = backend(Topology(graph, range(4), 0), push=False, chebyshev=False)
-    values = np.arange(4.0)[:, None]
-    assert network.maximum(values) == 3
-    network.gossip(values, 300)
-    with pytest.raises(NetworkSplit):
-        network.maximum(values)
-    with pytest.raises(NetworkSplit):
-        network.agree(lambda weights: weights)
+    model = Model(6, graph=graph, solver="dgd", step_size=0.1, tol=0, max_iter=3).fit(*small())
+    assert model.n_rounds_ == 13
+    assert model.set_params(solver="diging", tol=1e-6, max_iter=2000).fit(*small()).converged_

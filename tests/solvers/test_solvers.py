@@ -176,10 +176,13 @@ def test_proj_gd_has_a_floor_that_falls_with_k():
     ],
     ids=["unbalanced", "list", "one-peer", "asynchronous", "starved", "function"],
 )
-def test_auto_holds_on_directed_graphs(graph):
-    # An iteration is one round here, and the asynchronous round has one message.
-    model = Model(10, graph=graph, partition="sorted", max_iter=100_000).fit(*load("scaled_cancer"))
-    assert model.solver_ == "push-diging"
+@pytest.mark.parametrize(
+    ("consensus", "solver"), [("auto", "proj-lbfgs"), ("plain", "push-diging")]
+)
+def test_auto_holds_on_directed_graphs(graph, consensus, solver):
+    # An iteration of gossip is one round here, and the asynchronous round has one message.
+    model = Model(10, graph=graph, consensus=consensus, partition="sorted", max_iter=100_000)
+    assert model.fit(*load("scaled_cancer")).solver_ == solver
     assert gap(model, "scaled_cancer") <= 1e-6
 
 

@@ -1,0 +1,148 @@
+"""A fitted model, measured against scikit-learn's own optimum."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.base import is_classifier
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.metrics import r2_score
+
+from .._linear.unwrap import unwrap
+from .pooled import Pooled
+from .reference import finish, fit_references
+
+# A reference is short of the optimum if its gap is above this.
+_SHORT = 1e-6
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """The result of `compare_with_centralized`. It prints as a table.
+
+    Attributes
+    ----------
+    objective_gap : float
+        ``(f - f*) / f*``; or ``f - f*`` where f* is 0, as on separable data with no penalty.
+    coef_distance : float
+        The Euclidean distance between the two models' ``coef_``.
+    agreement : float
+        The share of rows on which they predict the same class. For a regressor, the R² of its
+        predictions against the reference's.
+    optimum : float
+        The centralized objective f*.
+    centralized : LogisticRegression or Ridge
+        The reference, fitted on the rows as the estimator saw them, after any transformers.
+    """
+
+    objective_gap: float
+    coef_distance: float
+    agreement: float
+    optimum: float
+    centralized: LogisticRegression | Ridge
+
+    def __repr__(self) -> str:
+        rows = {
+            "objective gap": f"{self.objective_gap:.1e}",
+            "coef distance": f"{self.coef_distance:.1e}",
+            "agreement": f"{self.agreement:.2%}",
+            "optimum": f"{self.optimum:.8g}",
+        }
+        return "\n".join(f"{name:<14}{value:>14}" for name, value in rows.items())
+
+
+def compare_with_centralized(model: Any, X: Any, y: Any, sample_weight: Any = None) -> Comparison:
+    """Fit the matching `LogisticRegression` or `Ridge` to a tight tolerance, and compare.
+
+    A duality gap checks that reference. If it stopped short, "proj-lbfgs" finishes it on one
+    node. A warning says so, or that no optimum could be proved, or that the rows are not those
+    that the model was trained on.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted `DecentralizedLogisticRegression` or `DecentralizedRidge`: alone, frozen,
+        ending a `Pipeline`, or as the best estimator of a search.
+    X : {array-like, sparse matrix} of shape (n_samples, n_features)
+        The training rows of all nodes.
+    y : array-like of shape (n_samples,) or (n_samples, n_targets)
+        Their classes or targets.
+    sample_weight : array-like of shape (n_samples,), default=None
+        The weights that the model was fitted with.
+
+    Returns
+    -------
+    comparison : Comparison
+        The gap, the distance, the agreement, the optimum and the reference model.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from sklearn_decentral import DecentralizedLogisticRegression, compare_with_centralized
+    >>> X, y = load_wine(return_X_y=True)
+    >>> model = DecentralizedLogisticRegression(random_state=0).fit(X, y)
+    >>> compare_with_centralized(model, X, y).objective_gap < 1e-6
+    True
+    """
+    transformers, ours = unwrap(model, "model")
+    for transformer in transformers:
+        X = transformer.transform(X)
+    rows = Pooled(ours, X, y, sample_weight)
+    value = rows.objective(ours)
+    _check_training_rows(ours, value, rows)
+    reference, optimum = _optimum(ours, rows)
+    if hasattr(ours, "feature_names_in_"):
+        reference.feature_names_in_ = ours.feature_names_in_
+
+    predicted, expected = rows.predict(ours), rows.predict(reference)
+    agreement = (
+        np.mean(predicted == expected) if is_classifier(ours) else r2_score(expected, predicted)
+    )
+    return Comparison(
+        objective_gap=(value - optimum) / (optimum or 1),
+        coef_distance=float(np.linalg.norm(ours.coef_ - reference.coef_)),
+        agreement=float(agreement),
+        optimum=optimum,
+        centralized=reference,
+    )
+
+
+def _optimum(ours: Any, rows: Pooled) -> tuple[Any, float]:
+    """Return the best reference and f*, and warn if either is in doubt."""
+    data = rows.X, rows.y, rows.weight
+    reference = min(fit_references(ours, *data), key=rows.objective)
+    finished, proved = finish(ours, reference, *data)
+    if any(map(rows.fits_perfectly, (ours, reference, finished))):
+        return min(reference, finished, key=rows.objective), 0.0
+
+    name, theirs, best = type(reference).__name__, *map(rows.objective, (reference, finished))
+    doubt = None
+    if not proved or rows.objective(ours) < best * (1 - _SHORT):
+        doubt = (
+            f"The reference may not be the optimum: no duality gap proves its objective of "
+            f"{min(theirs, best):.6g}, so the true gap may be larger. Scaled features, clipped "
+            "extreme values or a stronger penalty give a usable one."
+        )
+    elif theirs > best * (1 + _SHORT):
+        doubt = (
+            f"{name} stopped short, at an objective of {theirs:.6g}. The reference is that model "
+            f"as solver='proj-lbfgs' finished it on one node, with a proved optimum of {best:.6g}."
+        )
+    if doubt:
+        warnings.warn(doubt, ConvergenceWarning, stacklevel=3)
+    return (finished, best) if theirs > best * (1 + 1e-12) else (reference, theirs)
+
+
+def _check_training_rows(ours: Any, value: float, rows: Pooled) -> None:
+    trained = ours.history_["objective"][-1]
+    slack = 1e-3 if ours.coef_.dtype == np.float32 else _SHORT
+    if abs(value - trained) > slack * max(trained, 1e-9 * rows.objective(None)):
+        warnings.warn(
+            f"These are not the training rows of model: its objective is {value:.6g} on them, and "
+            f"was {trained:.6g} in its fit, so the gap says nothing of that fit. Give the same X, "
+            "y and sample_weight. After a transformer whose fit_transform differs from its "
+            "transform, such as TargetEncoder, give the last step and what fit_transform returned.",
+            stacklevel=3,
+        )

@@ -1,0 +1,72 @@
+"""The objective on the pooled rows, in plain NumPy, apart from the nodes' own code."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import log_softmax
+from sklearn.base import is_classifier
+from sklearn.utils.validation import validate_data
+
+from .._base.checks import preview
+from .._base.typing import Array
+from .._linear.classes import pool_classes
+from .._linear.data import canonical, feature_checks, read_weights
+from .._network.transports import World
+
+
+class Pooled:
+    """The rows that a fitted model is compared on. `weight` includes any class weights."""
+
+    def __init__(self, ours: Any, X: Any, y: Any, sample_weight: Any) -> None:
+        self._classifies = is_classifier(ours)
+        checks = {"multi_output": not self._classifies, **feature_checks(X)}
+        X, self.y = validate_data(ours, X, y, reset=False, **checks)
+        self.X, self.weight = canonical(X).astype(float), read_weights(sample_weight, len(self.y))
+        if self._classifies:
+            found = pool_classes(self.y, self.weight, ours.class_weight, World())
+            classes, self._target, self.weight, _ = found
+            self._alpha, self._l1_ratio = 1 / ours.C, ours.l1_ratio
+            kind, had, has = "classes", ours.classes_.tolist(), classes.tolist()
+        else:
+            self._target = self.y.reshape(len(self.y), -1).astype(float)
+            self._alpha, self._l1_ratio = np.reshape(ours.alpha, (-1, 1)), 0
+            kind, had = "targets", range(len(np.atleast_2d(ours.coef_)))
+            has = range(self._target.shape[1])
+        if had != has:
+            raise ValueError(
+                f"y has the {kind} {preview(has)}, but model was fitted on {preview(had)}. Give "
+                "the rows that it was trained on."
+            )
+        self._shape = np.atleast_2d(ours.coef_).shape
+
+    def _coef(self, fitted: Any) -> Array:
+        return np.zeros(self._shape) if fitted is None else fitted.coef_.reshape(self._shape)
+
+    def _scores(self, fitted: Any) -> Array:
+        scores = self.X @ self._coef(fitted).T + getattr(fitted, "intercept_", 0)
+        if self._classifies and scores.shape[1] == 1:
+            return np.column_stack([np.zeros(len(scores)), scores])
+        return scores
+
+    def predict(self, fitted: Any) -> Array:
+        """Return the positions of the predicted classes, or the predicted targets."""
+        return self._scores(fitted).argmax(axis=1) if self._classifies else self._scores(fitted)
+
+    def objective(self, fitted: Any) -> float:
+        """Return the objective of a fitted model, or with None of the model 0."""
+        coef, scores = self._coef(fitted).astype(float), self._scores(fitted)
+        if self._classifies:
+            losses = -log_softmax(scores, axis=1)[np.arange(len(scores)), self._target]
+        else:
+            losses = np.square(scores - self._target).sum(axis=1) / 2
+        penalty = (1 - self._l1_ratio) / 2 * coef**2 + self._l1_ratio * np.abs(coef)
+        counted = self.weight > 0
+        total = self.weight[counted] @ losses[counted] + np.sum(self._alpha * penalty)
+        return float(np.nan_to_num(total / self.weight.sum(), nan=np.inf))
+
+    def fits_perfectly(self, fitted: Any) -> bool:
+        """Return whether a model shows that f* is 0."""
+        if not self._classifies:
+            return self.objective(fitted) <= 1e-22 * self.objective(None)
+        # With no penalty, such a model, scaled up, takes the loss as near to 0 as one likes.
+        return self._alpha == 0 and (self.predict(fitted) == self._target)[self.weight > 0].all()

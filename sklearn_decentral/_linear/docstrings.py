@@ -1,0 +1,110 @@
+"""The entries that the estimators' docstrings share."""
+
+import inspect
+import textwrap
+from typing import TypeVar
+
+T = TypeVar("T", bound=type)
+
+_N_NODES = """\
+    n_nodes : int, default=None
+        Number of nodes. None takes the size of `graph`, else the number of distinct
+        ``node_ids``, else 10 (under MPI, one for each rank).
+"""
+
+_PARAMETERS = """\
+    fit_intercept : bool, default=True
+        Whether to fit an intercept, which is not penalised.
+    warm_start : bool, default=False
+        Whether each node resumes from its own last model. The nodes must be the same.
+        Counters, set-up and the schedule start again.
+    solver : str or Solver, default="auto"
+        "tracked-proj-gd", "proj-lbfgs", "proj-gd", "acc-proj-gd", "diging", "extra",
+        "acc-dngd", "acc-gt", "nids", "dgd", "push-diging", or a
+        :class:`~sklearn_decentral.solvers.Solver`. "auto" is "proj-lbfgs" under exact
+        consensus. Under gossip it is "tracked-proj-gd", or "push-diging" on a directed graph.
+    inner_iterations : int or "auto", default="auto"
+        Gossip rounds in a projection: the k of Proj-GD-k. For the default solver, "auto"
+        shrinks the disagreement a few times n-fold. For the paper's two, it puts their error
+        floor under `tol`.
+    inner_tol : float, default=None
+        The paper's ε₁: gossip until ``‖X − Proj X‖² ≤ inner_tol``, instead of a fixed count.
+        The test needs a view of all nodes, which no node has.
+    consensus : {"auto", "plain", "chebyshev", "exact"}, default="auto"
+        "plain" is the paper's gossip, and "chebyshev" accelerates it on a static graph. "exact"
+        relays an exact mean over any graph. With the solver, the step and k left automatic,
+        "auto" is "exact" on a directed or a slowly mixing network, under L1, and on very wide
+        data. Otherwise it gossips.
+    graph : str, networkx graph, list, callable or Schedule, default="erdos-renyi"
+        "erdos-renyi", "ring", "grid", "star" or "complete"; a networkx graph; a list of them,
+        cycled; a function ``f(n_nodes, round, rng)`` that returns one; or a schedule from
+        :mod:`sklearn_decentral.graphs`. Edge weights, self-loops and parallel edges are ignored.
+    partition : {"iid", "contiguous", "sorted"} or Partitioner, default="iid"
+        How rows are dealt out when there are no ``node_ids``: shuffled, in their order, sorted
+        by `y`, or by an object from :mod:`sklearn_decentral.partition`.
+    step_size : float or "auto", default="auto"
+        The step γ, in the preconditioned variables.
+    preconditioner : {"auto", "full", "diagonal"} or None, default="auto"
+        A change of variables that the nodes agree on. It never moves the optimum. "auto" is
+        "full" if its matrices fit in 32 MiB, and the rows outnumber the used features or those
+        are at most 512. Otherwise, and for gossip under L1, it is "diagonal". None, with a
+        `step_size`, gives the published iteration exactly.
+    tol : float, default=1e-6
+        Stop when the gradient and every node's distance from the average are within this, free
+        of the features' scales, or at rounding error. A duality gap must also prove every node
+        within ``max(tol, 1e-6)`` of the optimum. 0 runs to the limit.
+    max_iter : int, default=10000
+        The most iterations.
+    max_rounds : int, default=None
+        A budget of communication rounds, set-up included. Ending on it raises no warning.
+    record_every : int, default=1
+        Iterations between the looks that add a row to `history_` and test for stopping.
+    backend : {"simulated", "mpi"}, default="simulated"
+        With "mpi", every rank calls `fit` with its own rows.
+    n_jobs : int, default=None
+        The most threads for the local computations. Small data uses one.
+    random_state : int, RandomState or None, default=None
+        Seeds the partition and the network.
+    verbose : int, default=0
+        1 shows a progress bar.
+"""
+
+_ATTRIBUTES = """\
+    n_iter_ : ndarray of shape (1,)
+        Iterations run.
+    n_features_in_ : int
+        Number of features.
+    feature_names_in_ : ndarray of shape (n_features,)
+        The names of the features, if `X` had any.
+    nodes_ : ndarray of shape (n_nodes,)
+        The node labels: in a networkx graph's own order, else sorted, with relays last.
+    node_bytes_ : ndarray of shape (n_nodes,)
+        The bytes that each node sent. None in a model that version 0.1.0 stored.
+    solver_ : str or Solver
+        The method used.
+    inner_iterations_ : int or None
+        Rounds in a projection; under exact consensus, their median. None under `inner_tol`, or
+        if the method has no projection.
+    consensus_ : str
+        "plain", "chebyshev" or "exact".
+    step_size_ : float
+        The step of the last iteration.
+    preconditioner_ : str or None
+        The change of variables used.
+    converged_ : bool
+        Whether the run met `tol`, with its proof.
+    n_rounds_ : int
+        Communication rounds, set-up included.
+    history_ : dict of ndarray
+        A row for the start and for each look, the last being the result: ``iteration``,
+        ``rounds``, ``bytes``, ``peak_bytes`` and ``time`` (all cumulative), ``objective`` and
+        ``gradient_norm`` (centralized, at the nodes' average), and ``disagreement``.
+"""
+
+
+def with_shared_entries(estimator: T) -> T:
+    """Replace ``{n_nodes}``, ``{parameters}`` and ``{attributes}`` in a class's docstring."""
+    shared = {"n_nodes": _N_NODES, "parameters": _PARAMETERS, "attributes": _ATTRIBUTES}
+    entries = {name: textwrap.dedent(text).strip() for name, text in shared.items()}
+    estimator.__doc__ = inspect.cleandoc(estimator.__doc__ or "").format(**entries)
+    return estimator

@@ -1,0 +1,112 @@
+"""The first agreement of a fit: which columns any node uses, and what to subtract from each.
+
+Sums of squares lose the spread of a column with a large offset, such as Unix time. So each
+column that has one sign throughout is moved towards zero. Sparse data keeps its pattern, as a
+column that holds a zero has no such offset.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._base.typing import Array
+from .._network.protocols import Relay
+from .._objective.shards import Columns
+
+# With more columns than this, the nodes first agree on those that they use, by their numbers.
+_NARROW = 512
+
+
+def survey(
+    X: Any, node: Array, n_owned: int, relay: Relay, intercept: bool, shifts: bool
+) -> Columns:
+    """Agree on the columns. `node` gives each row's node among the owned ones, or -1 for none."""
+    if len(node) and node.min() < 0:
+        X, node = X[node >= 0], node[node >= 0]
+    used = np.arange(X.shape[1])
+    if len(used) > _NARROW:
+        used = _agree_on_used(X, node, n_owned, relay)
+        X = X if len(used) == X.shape[1] else X[:, used]
+
+    def reports(by_node: bool) -> Array:
+        return _reports(X, node, n_owned) if by_node else _merged_reports(X, node, n_owned)
+
+    highest, negated_lowest = np.split(relay.combine(reports, np.maximum), 2)
+    keep = (highest > 0) | (negated_lowest > 0)
+    # A model needs a coefficient, even if every feature is 0.
+    keep[0] |= not keep.any()
+    shift = np.clip(0, -negated_lowest, highest) * (intercept and shifts)
+    return Columns(used[keep], shift[keep], intercept)
+
+
+def _agree_on_used(X: Any, node: Array, n_owned: int, relay: Relay) -> Array:
+    d = X.shape[1]
+    if sparse.issparse(X):
+        pairs = np.unique((np.repeat(node, np.diff(X.indptr)) * d + X.indices)[X.data != 0])
+    else:
+        pairs = np.flatnonzero(np.not_equal(_ranges(X, node, n_owned), 0).any(axis=0))
+        pairs = pairs[np.isin(pairs // d, node)]
+    owner, column = np.divmod(pairs, d)
+    counts = np.bincount(owner, minlength=n_owned)
+    # Every message is padded to the most columns that there can be.
+    width = int(np.clip(relay.sum(counts[:, None])[0], 1, d))
+
+    def padded(*lists: Array) -> Array:
+        result, found = np.full(width, d, np.min_scalar_type(d)), np.unique(np.hstack(lists))
+        result[: len(found)] = found[:width]
+        return result
+
+    def lists(by_node: bool) -> Array:
+        if not by_node:
+            return padded(column)
+        return np.array([padded(own) for own in np.split(column, counts.cumsum()[:-1])])
+
+    union = relay.combine(lists, padded)
+    return union[union < d].astype(np.intp) if union[0] < d else np.arange(1)
+
+
+def _reports(X: Any, node: Array, n_owned: int) -> Array:
+    """Return the two ends of a range for each node and column, the lower one negated.
+
+    It is one point near the values if they have one sign, and else [-1, 1], or 0 if all are 0.
+    """
+    low, high = _ranges(X, node, n_owned)
+    one_sign, used = (low > 0) | (high < 0), (low != 0) | (high != 0)
+    # The harmonic mean of the ends, which a huge cell cannot move far.
+    near, far = np.where(low > 0, low, high), np.where(low > 0, high, low)
+    middle = near + near * ((far - near) / (far + near))
+    reports = np.hstack([np.where(one_sign, sign * middle, used) for sign in (1, -1)])
+    reports[np.bincount(node, minlength=n_owned) == 0] = -np.inf
+    return reports
+
+
+def _merged_reports(X: Any, node: Array, n_owned: int) -> Array:
+    """Return what the largest of all `_reports` implies, from the few columns with no zeros."""
+    if sparse.issparse(X):
+        counts = np.bincount(
+            X.indices if X.data.all() else X.indices[X.data != 0], None, X.shape[1]
+        )
+    else:
+        counts = np.count_nonzero(X, axis=0)
+    merged, full = np.tile(counts > 0, (2, 1)).astype(float), np.flatnonzero(counts == len(node))
+    if len(full):
+        merged[:, full] = _reports(X[:, full], node, n_owned).max(axis=0).reshape(2, -1)
+    return merged.ravel()
+
+
+def _ranges(X: Any, node: Array, n_owned: int) -> Array:
+    """Return each node's least and greatest value in each column, or 0 if it has no rows."""
+    sizes, d = np.bincount(node, minlength=n_owned), X.shape[1]
+    ranges = np.zeros((2, n_owned, d))
+    if sparse.issparse(X):
+        cell = np.repeat(node, np.diff(X.indptr)) * d + X.indices
+        full = np.bincount(cell, minlength=n_owned * d) == np.repeat(np.maximum(sizes, 1), d)
+        for end, extreme, start in zip(ranges, (np.minimum, np.maximum), (np.inf, -np.inf)):
+            end.ravel()[full] = start
+            extreme.at(end.ravel(), cell, X.data.astype(float, copy=False))
+    elif len(node):
+        rows, held = X[np.argsort(node, kind="stable")], sizes > 0
+        for end, extreme in zip(ranges, (np.minimum, np.maximum)):
+            end[held] = extreme.reduceat(rows, (sizes.cumsum() - sizes)[held])
+    return ranges

@@ -1,0 +1,141 @@
+"""The nodes' part of a fit: from their rows to their models."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._base.checks import check_memory
+from .._base.errors import NetworkSplit
+from .._base.team import serial_blas, start_team
+from .._base.typing import Array
+from .._engine.course import Course
+from .._engine.loop import Outcome, Run
+from .._engine.plan import Plan
+from .._engine.setup import within_budget
+from .._network.network import ITEM_SIZE
+from .._network.protocols import Protocols
+from .._network.transports import World, open_transport
+from .._objective.local import Goal, Objective
+from .._objective.shards import Columns
+from .agreement import Agreement, matrix_pays
+from .checkpoints import CheckedCourse
+from .courses import FixedCourse, SharedCourse
+from .observer import LinearObserver
+from .placement import Placement
+from .survey import survey
+
+# About this many arrays of nodes × coefficients are alive at the peak of a fit that gossips.
+_STATE_ARRAYS = 12
+
+
+class Job(NamedTuple):
+    """All that this process's nodes are given. `start` has their models to resume from, if any."""
+
+    X: Any
+    goal: Goal
+    placement: Placement
+    plan: Plan
+    fit_intercept: bool
+    preconditioner: str | None
+    n_jobs: int | None
+    start: Array | None
+
+
+class Trained(NamedTuple):
+    """A fit's outcome, with the models of all nodes, on the user's scale and the used columns."""
+
+    outcome: Outcome
+    columns: Columns
+    preconditioner: str | None
+
+
+def train(job: Job, world: World) -> Trained:
+    """Run the fit on the processes that host nodes."""
+    X, goal, (host, owned, node), plan = job[:4]
+    protocols = plan.connect(open_transport(world, host))
+    run, node = Run(plan, protocols), np.where(goal.weight > 0, node, -1)
+    n_entries = X.nnz if sparse.issparse(X) else X.size
+    with serial_blas, start_team(job.n_jobs, n_entries) as team, np.errstate(all="ignore"):
+        try:
+            columns = _agree_on_columns(job, node, protocols)
+            kind = _choose_preconditioner(job, columns.width)
+            with world.together():
+                _check_memory(job, columns.width, kind, protocols)
+            objective = Objective(X, goal, columns, node, len(owned), len(host), team)
+            agreement = Agreement(objective, kind, protocols.relay)
+            outcome = run.follow(_course(job, agreement, protocols))
+        except NetworkSplit as split:
+            # It came in the set-up, so the nodes keep the models that they began with.
+            columns, kind = _every_column(job), None
+            objective = Objective(X, goal, columns, node, len(owned), len(host), team)
+            observer = LinearObserver(objective, world, kind, shared=False)
+            outcome = run.abandon(observer, _start(job, objective), split)
+        models = objective.unshifted(outcome.models)
+    return Trained(_gathered(outcome, models, job.placement, world), columns, kind)
+
+
+def _every_column(job: Job) -> Columns:
+    return Columns(np.arange(job.X.shape[1]), np.zeros(job.X.shape[1]), job.fit_intercept)
+
+
+def _agree_on_columns(job: Job, node: Array, protocols: Protocols) -> Columns:
+    settings, shifts = job.plan.settings, job.preconditioner is not None
+    if not shifts and settings.step_size != "auto":
+        # The published iteration has no set-up.
+        return _every_column(job)
+    with within_budget(protocols.network, settings.max_rounds, last=False):
+        n_owned = len(job.placement.owned)
+        return survey(job.X, node, n_owned, protocols.relay, job.fit_intercept, shifts)
+
+
+def _choose_preconditioner(job: Job, n_columns: int) -> str | None:
+    if job.preconditioner != "auto":
+        return job.preconditioner
+    goal = job.goal
+    # A proximal gradient step must treat the features apart.
+    separable = goal.l1_ratio > 0 and not job.plan.solver.searches
+    pays = matrix_pays(goal.loss.n_scores, n_columns, goal.total_weight)
+    return "full" if pays and not separable else "diagonal"
+
+
+def _check_memory(job: Job, n_columns: int, kind: str | None, protocols: Protocols) -> None:
+    width, n_owned = job.goal.loss.n_scores * n_columns, len(job.placement.owned)
+    numbers = width * (60 if job.plan.solver.searches else _STATE_ARRAYS * n_owned)
+    remedy = "Use fewer nodes or fewer features."
+    if kind == "full":
+        # Over real links, each node holds its own matrices while they are added up.
+        copies = 6 + (0 if protocols.network.transport.shortcuts else 2 * n_owned)
+        numbers += copies * width * n_columns
+        remedy = "Use preconditioner='diagonal', fewer nodes or fewer features."
+    subject = f"A fit of n_nodes={len(job.placement.host)} with {width} coefficients each"
+    check_memory(numbers * ITEM_SIZE, f"{subject} and preconditioner={kind!r}", remedy)
+
+
+def _start(job: Job, objective: Objective) -> Array:
+    """Return the owned nodes' first models, on the objective's columns."""
+    if job.start is None:
+        return np.broadcast_to(0.0, (objective.n_owned, objective.size))
+    kept = np.append(objective.columns.used, [-1] * job.fit_intercept).astype(np.intp)
+    return objective.unshifted(job.start[:, :, kept].reshape(objective.n_owned, -1), sign=-1)
+
+
+def _course(job: Job, agreement: Agreement, protocols: Protocols) -> Course:
+    plan, start, warm = job.plan, _start(job, agreement.objective), job.start is not None
+    if plan.solver.searches:
+        return SharedCourse(agreement, start, warm)
+    if plan.solver.refreshes and plan.settings.step_size == "auto":
+        k = plan.gossip_rounds(protocols.gossip) if plan.solver.projects else 1
+        return CheckedCourse(agreement, start, warm, k)
+    return FixedCourse(agreement, start, warm)
+
+
+def _gathered(outcome: Outcome, models: Array, placement: Placement, world: World) -> Outcome:
+    """Give every process every node's model, and one clock."""
+    every = np.empty((len(placement.host), models.shape[1]))
+    reports = world.gather((placement.owned, models, outcome.history["time"]))
+    for owned, rows, _ in reports:
+        every[owned] = rows
+    history = {**outcome.history, "time": reports[0][2]}
+    return dataclasses.replace(outcome, models=every, history=history)

@@ -1,0 +1,41 @@
+"""The count of what each node sent."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.typing import Array
+
+
+class Traffic(NamedTuple):
+    """The bytes that each node sent, and the sum over rounds of the busiest node's."""
+
+    node_bytes: Array
+    peak_bytes: int
+
+
+class Ledger:
+    """Bytes by node and round. A round stays open while a late protocol may still add to it."""
+
+    def __init__(self, n_nodes: int) -> None:
+        self._node_bytes = np.zeros(n_nodes, dtype=np.int64)
+        self._peak_bytes = 0
+        self._open: dict[int, Array] = {}
+
+    def charge(self, t: int, sent: Array) -> None:
+        """Add the bytes that each node sent in round `t`."""
+        self._open[t] = self._open[t] + sent if t in self._open else sent
+
+    def close(self, before: int) -> None:
+        """Fold the rounds before this one into the totals."""
+        self._node_bytes, self._peak_bytes = self.traffic(before)
+        self._open = {t: sent for t, sent in self._open.items() if t >= before}
+
+    def traffic(self, before: int) -> Traffic:
+        """Return the totals of the rounds before this one."""
+        rounds = [sent for t, sent in self._open.items() if t < before]
+        if not rounds:
+            return Traffic(self._node_bytes, self._peak_bytes)
+        sent = np.array(rounds, dtype=np.int64)
+        peak = self._peak_bytes + int(sent.max(axis=1).sum())
+        return Traffic(self._node_bytes + sent.sum(axis=0), peak)

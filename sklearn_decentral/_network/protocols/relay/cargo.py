@@ -1,0 +1,54 @@
+"""The values of one sum, as the owned nodes really hold and send them."""
+
+from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
+
+from ...._base.typing import Array
+from ...transports.base import Transport
+from .routes import LOOSE, TOTAL, Moves, Routes
+
+Merge = Callable[[Array, Array], Array]
+
+
+class Cargo:
+    """Each owned node's parts, by their number in `Moves.part`."""
+
+    def __init__(self, transport: Transport, rows: Array, merge: Merge) -> None:
+        self._transport = transport
+        self._merge = merge
+        self._none = rows[:0]
+        owned = np.flatnonzero(transport.owns).tolist()
+        self._held = {node: {LOOSE: row} for node, row in zip(owned, rows)}
+
+    def follow(self, moves: list[Moves], routes: Routes) -> None:
+        """Move the payloads of a round, then publish and add up as the routes have."""
+        if moves:
+            self._move(Moves(*map(np.concatenate, zip(*moves))))
+        first_new = len(routes.names) - len(routes.publishers)
+        for part, node in enumerate(routes.publishers.tolist(), start=first_new):
+            if node in self._held:
+                self._held[node][part] = self._held[node].pop(LOOSE)
+        for node, parts in self._held.items():
+            if routes.gathered[node] == routes.n and TOTAL not in parts:
+                # One order of addition gives every node the same bits.
+                ordered = (parts[part] for part in np.argsort(routes.names).tolist())
+                self._held[node] = {TOTAL: reduce(self._merge, ordered)}
+
+    def _move(self, moves: Moves) -> None:
+        held, owns = self._held, self._transport.owns
+        leaves, arrives = owns[moves.sender], owns[moves.receiver]
+        rows = [
+            held[node].pop(part) if part == LOOSE else held[node][part]
+            for node, part in zip(moves.sender[leaves].tolist(), moves.part[leaves].tolist())
+        ]
+        outgoing = np.array(rows) if rows else self._none
+        incoming = self._transport.carry(moves.sender, moves.receiver, outgoing)
+        for node, part, row in zip(moves.receiver[arrives], moves.part[arrives], incoming):
+            parts = held[node]
+            parts[part] = self._merge(parts[part], row) if part == LOOSE and part in parts else row
+
+    def total(self) -> Array:
+        """Return the total, of which every owned node has a copy."""
+        return next(iter(self._held.values()))[TOTAL]

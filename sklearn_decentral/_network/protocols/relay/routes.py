@@ -1,0 +1,110 @@
+"""Who sends which part to whom in one sum, and the control messages that settle it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._base.typing import Array
+from ....graphs import Links
+
+# Sends a control message of some bytes over each arc, and returns the messages as they arrive.
+Send = Callable[[Array, Array, Array, Array | int], Array]
+
+NEVER = 2**40
+# A control message has one byte for the sum's number and the sender's state, and may have a round.
+STATE_SIZE, ROUND_SIZE = 1, 4
+# In `Moves.part`: the sender's unpublished part, and the total. Any other is a published part.
+LOOSE, TOTAL = -1, -2
+_NO_NODES = np.empty(0, dtype=np.intp)
+# The most pairs of an arc and a part that are looked at together.
+_CHUNK = 2**19
+
+
+class Moves(NamedTuple):
+    """Payloads of one round: the sender, the receiver and the part of each."""
+
+    sender: Array
+    receiver: Array
+    part: Array
+
+    @classmethod
+    def of(cls, sender: Array, receiver: Array, part: int) -> "Moves":
+        return cls(sender, receiver, np.full(len(sender), part))
+
+
+class Routes(ABC):
+    """The state of every node in one sum, without the values.
+
+    A node works from its `start` until it is `done`. It publishes the part that it holds
+    once it has worked for `merge_rounds`, or at once if that part is the whole sum.
+    """
+
+    def __init__(self, start: Array, merge_rounds: int) -> None:
+        self.n = n = len(start)
+        self.start = start
+        self.done = np.full(n, NEVER)
+        self.id_size = np.min_scalar_type(n).itemsize
+        # The nodes in each node's loose part, and the first of them, which names the part.
+        self.count, self.first = np.ones(n, dtype=np.int64), np.arange(n)
+        # For each published part, in order of publication: its name, and its number of nodes.
+        self.names, self.sizes = _NO_NODES, _NO_NODES
+        self.known = np.zeros((n, 0), dtype=bool)
+        self.gathered = np.zeros(n, dtype=np.int64)
+        self.publishers = _NO_NODES
+        self.last_published = 0
+        self._publish_at = start + merge_rounds
+
+    @abstractmethod
+    def _exchange(self, t: int, links: Links, send: Send) -> list[Moves]:
+        """Run the control messages of a round, and return its payloads."""
+
+    def is_over(self, t: int) -> bool:
+        """Return whether nothing more is sent from round `t` on."""
+        return bool(self.done.max() <= t)
+
+    def run_round(self, t: int, links: Links, send: Send) -> list[Moves]:
+        """Advance every node by one round, and return the payloads that travel in it."""
+        moves = self._exchange(t, links, send)
+        self.publishers = _NO_NODES
+        if self.count.any():
+            whole = (self.count == self.n) & (self.start <= t)
+            due = (self.count > 0) & (self._publish_at <= t + 1) | whole
+            self._publish(np.flatnonzero(due), t + 1)
+        self.done[(self.gathered == self.n) & (self.done == NEVER)] = t + 1
+        return moves
+
+    def _publish(self, nodes: Array, t: int) -> None:
+        if len(nodes):
+            new = np.zeros((self.n, len(nodes)), dtype=bool)
+            new[nodes, np.arange(len(nodes))] = True
+            self.known = np.hstack([self.known, new])
+            self.names = np.append(self.names, self.first[nodes])
+            self.sizes = np.append(self.sizes, self.count[nodes])
+            self.gathered[nodes] += self.count[nodes]
+            self.count[nodes], self.first[nodes] = 0, self.n
+            self.publishers, self.last_published = nodes, t
+
+    def _hand(self, giver: Array, taker: Array) -> Moves:
+        count, first = self.count[giver], self.first[giver]
+        self.count[giver], self.first[giver] = 0, self.n
+        np.add.at(self.count, taker, count)
+        np.minimum.at(self.first, taker, first)
+        return Moves.of(giver, taker, LOOSE)
+
+    def _learn(self, node: Array, part: Array) -> None:
+        """Record parts that are new to their nodes, each pair once."""
+        self.known[node, part] = True
+        np.add.at(self.gathered, node, self.sizes[part])
+
+    def _chunks(self, n_arcs: int) -> list[slice]:
+        step = max(1, _CHUNK // max(n_arcs, self.n))
+        return [slice(i, i + step) for i in range(0, len(self.names), step)]
+
+    def _lowest(self, node: Array, value: Array) -> tuple[Array, Array]:
+        """Return the distinct nodes, and the lowest value of each."""
+        best = np.full(self.n, np.iinfo(np.int64).max)
+        np.minimum.at(best, node, value)
+        found = np.flatnonzero(best < np.iinfo(np.int64).max)
+        return found, best[found]

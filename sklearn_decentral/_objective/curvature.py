@@ -1,0 +1,106 @@
+"""The curvature of the nodes' objectives: as sums to agree on, and then as a metric."""
+
+import numpy as np
+
+from .._base.typing import Array
+from .grams import triangle
+from .local import Objective, Part
+from .metric import Centred, Diagonal, Full, Metric
+
+# Up to this many coefficients, a full matrix also has the curvature between classes.
+_COUPLED_SIZE = 1024
+# A full matrix's diagonal is raised by this share. With no ridge, it may well be singular.
+_FLOOR, _FLOOR_WITHOUT_RIDGE = 1e-15, 1e-12
+
+
+class Curvature:
+    """Aᵀ diag(c) A plus the ridge, where c is the rows' curvature at the model `w`.
+
+    With no `w`, c is the loss's bound, and so is the result. `kind` is the preconditioner.
+    """
+
+    def __init__(self, objective: Objective, kind: str | None, w: Array | None = None) -> None:
+        self._objective = objective
+        self._kind = kind
+        loss, (k, d) = objective.loss, objective.shape
+        self._bound = w is None or loss.quadratic
+        small = objective.size <= _COUPLED_SIZE
+        self._pairs = loss.relative and kind == "full" and small and not self._bound
+        self._n_blocks = 1 if self._bound else k * (k - 1) // 2 if self._pairs else k
+        self.width = self._n_blocks * {"full": d * (d + 1) // 2, "diagonal": 2 * d, None: 0}[kind]
+
+        def measure(part: Part) -> Array:
+            if w is None or self._bound:
+                return np.full(part.weight.shape, loss.bound)
+            predictions = loss.predictions(part.shard.scores(w.reshape(k, d)))
+            return loss.curvatures(predictions, part.target, self._pairs)
+
+        self._rows = objective.each(measure)
+
+    def shares(self, by_node: bool) -> Array:
+        """Return the owned nodes' share of the sums that `metric` needs."""
+
+        def term(part: Part, c: Array) -> list[Array]:
+            shard, c = part.shard, c * part.weight
+            if self._kind == "full":
+                return [shard.grams(c, by_node)]
+            return [shard.row_sums(c, by_node), shard.row_sums(c, by_node, np.square)]
+
+        if self._kind is None:
+            return np.zeros((self._objective.n_owned, 0) if by_node else 0)
+        return self._objective.total(term, self.width, by_node, self._rows)
+
+    def metric(self, total: Array) -> Metric:
+        """Build the metric from the total of all nodes' `shares`."""
+        objective, penalty = self._objective, self._objective.penalty
+        (k, d), ridge = objective.shape, penalty.ridge.reshape(objective.shape)
+        metric: Metric
+        if self._kind is None:
+            return Metric()
+        if self._kind == "diagonal":
+            first, second = total.reshape(2, self._n_blocks, d)
+            metric = Diagonal.of(first, second, ridge, objective.columns.intercept)
+        else:
+            grams = [_unpacked(packed, d) for packed in total.reshape(self._n_blocks, -1)]
+            if self._pairs:
+                blocks = [self._coupled(grams)]
+            elif self._bound and (ridge == ridge[0]).all():
+                blocks = [grams[0] + np.diag(ridge[0])] * k
+            else:
+                blocks = [grams[i % len(grams)] + np.diag(ridge[i]) for i in range(k)]
+            metric = Full(blocks, _FLOOR if ridge[:, 0].all() else _FLOOR_WITHOUT_RIDGE)
+        centred = objective.loss.relative and not penalty.has_lasso
+        return Centred(metric, k) if centred else metric
+
+    def _coupled(self, grams: list[Array]) -> Array:
+        """Return the whole Hessian: the Laplacian of the classes, with a matrix for each pair."""
+        penalty, (k, d) = self._objective.penalty, self._objective.shape
+        H = np.zeros((k, d, k, d))
+        for gram, i, j in zip(grams, *np.tril_indices(k, -1)):
+            H[i, :, j] = H[j, :, i] = -gram
+            H[i, :, i] += gram
+            H[j, :, j] += gram
+        # No step needs to add the same to every class, but under L1. So that may look curved.
+        flat = np.flatnonzero(penalty.lasso[:d] == 0)
+        H[:, flat, :, flat] += np.einsum("kdkd->kd", H).min(axis=0)[flat, None, None] / k
+        whole = H.reshape(k * d, k * d)
+        whole[np.diag_indices(k * d)] += penalty.ridge
+        return whole
+
+    def products(self, w: Array) -> Array:
+        """Multiply each node's vector by its own matrix."""
+
+        def times(change: Array, _: Array, c: Array) -> Array:
+            if not self._pairs:
+                return c * change
+            unit = np.eye(change.shape[1])
+            i, j = np.tril_indices(len(unit), -1)
+            return (unit[i] - unit[j]).T @ (c * (change[:, i] - change[:, j]))
+
+        return self._objective.local_products(w, times, self._rows)
+
+
+def _unpacked(packed: Array, d: int) -> Array:
+    matrix = np.empty((d, d))
+    matrix[triangle(d)] = matrix.T[triangle(d)] = packed
+    return matrix

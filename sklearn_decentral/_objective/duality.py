@@ -1,0 +1,172 @@
+"""A proof that a model is near the optimum.
+
+Take any slope αᵢ for each row, and let u = −Σ (sᵢ/S) αᵢ rowᵢ. Then f − f* is at most the sum of
+two Fenchel–Young gaps: the rows' between their scores and α, and the penalty's between the model
+and u. The slopes at the model itself make the first 0, but the second is then huge on unscaled
+data. So they are first corrected by a Newton step, which makes both small.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from .._base.typing import Array, Statistic
+from .local import Objective, Part
+from .metric import Metric
+
+# Adds a statistic up over all nodes.
+Total = Callable[[Statistic], Array]
+
+# A sum is taken for exact within this share of the sum of its terms' sizes.
+_ROUNDING = 16 * np.finfo(float).eps
+# A coefficient with no penalty is searched only as far as moves a typical score by this much.
+_REACH = 1e3
+_MOST_STEPS, _MOST_ATTEMPTS = 300, 3
+
+
+class DualityGap:
+    """Bounds f(w) − f*. `value` is f(w), and `gradient` is that of its smooth part."""
+
+    def __init__(
+        self, objective: Objective, w: Array, value: float, gradient: Array, total: Total
+    ) -> None:
+        self._objective = objective
+        self._w, self._value, self._gradient = w, value, gradient
+        self._total = total
+        coef, penalty = w.reshape(objective.shape), objective.penalty
+        self._predictions = objective.each(
+            lambda part: objective.loss.predictions(part.shard.scores(coef))
+        )
+        # The u for which the penalty's gap is 0, wherever the model is not 0.
+        self._ideal = penalty.ridge * w + penalty.lasso * np.sign(w)
+        self._free = (w != 0) | (penalty.lasso == 0)
+        k, d = objective.shape
+        self._intercepts = np.arange(d - 1, k * d * objective.columns.intercept, d)
+        self._allowance: Array | float = 0.0
+
+    def bound(self, metric: Metric, target: float) -> float:
+        """Return the bound. It is tightened only until it is within `target`."""
+        ridge, step = self._objective.penalty.ridge, np.zeros_like(self._w)
+        u, best = ridge * self._w - self._gradient, np.inf
+        for attempt in range(_MOST_ATTEMPTS):
+            residual = (u - self._ideal - ridge * step) * self._free
+            more = np.zeros_like(step)
+            for more, left in self._newton(residual, metric):  # noqa: B007
+                guess = np.where(self._free, self._ideal + left, 0)
+                guess[self._intercepts] *= attempt > 0
+                if not self._penalty_gap(guess) > target / 4 ** (1 + 2 * attempt):
+                    break
+            step += more
+            if len(self._intercepts):
+                step[self._intercepts] += self._intercept_inverse @ left[self._intercepts]
+            rows_gap, u = self._dual(step)
+            gap = rows_gap + self._penalty_gap(u)
+            if target < gap and attempt == 0 and rows_gap < target:
+                self._allowance = _ROUNDING * self._sizes()
+                gap = rows_gap + self._penalty_gap(u)
+            stuck, best = not gap < best / 2, min(best, gap)
+            if best <= target or stuck or not rows_gap < target:
+                break
+        return best
+
+    def _penalty_gap(self, u: Array) -> float:
+        penalty, w = self._objective.penalty, self._w
+        ridge, lasso = penalty.ridge, penalty.lasso
+        u = u - np.clip(u - self._ideal, -self._allowance, self._allowance)
+        within = np.clip(u, -lasso, lasso)
+        excess, gap = u - within, float(lasso @ np.abs(w) - within @ w)
+        curved, sparse = ridge > 0, (ridge == 0) & (lasso > 0)
+        gap += np.sum(np.square(ridge * w - excess)[curved] / ridge[curved]) / 2
+        if sparse.any():
+            # The optimum's penalty is at most f, which bounds its L1 norm.
+            gap += self._value * np.max(np.abs(excess[sparse]) / lasso[sparse])
+            gap -= excess[sparse] @ w[sparse]
+        loose = ~(curved | sparse)
+        return float(gap + _REACH * np.abs(excess[loose]) @ self._reach[loose])
+
+    def _newton(self, residual: Array, metric: Metric) -> Iterator[tuple[Array, Array]]:
+        """Yield the conjugate gradient method's steps and residuals, from the step 0 on."""
+        step, direction, last = np.zeros_like(residual), np.zeros_like(residual), np.inf
+        yield step, residual
+        index = np.flatnonzero(self._free)
+        metric = metric if self._free.all() else metric.subset(index)
+        for _ in range(min(_MOST_STEPS, 2 * len(index) + 10) if len(index) else 0):
+            solved = np.zeros_like(residual)
+            solved[index] = metric.solve(residual[index])
+            energy = float(residual @ solved)
+            direction = solved + energy / last * direction
+            image = self._hessian_times(direction) * self._free
+            if not direction @ image > 0:
+                return
+            length, last = energy / (direction @ image), energy
+            step, residual = step + length * direction, residual - length * image
+            yield step, residual
+
+    def _sum(self, term: Callable[..., list[Array]], width: int) -> Array:
+        """Add up ``term(part, predictions, by_node)`` over all nodes."""
+        return self._total(
+            lambda by_node: self._objective.total(
+                lambda part, p: term(part, p, by_node), width, by_node, self._predictions
+            )
+        )
+
+    def _hessian_times(self, v: Array) -> Array:
+        objective = self._objective
+
+        def term(part: Part, p: Array, by_node: bool) -> list[Array]:
+            moved = objective.loss.hessian_times(p, part.shard.scores(v.reshape(objective.shape)))
+            return [part.shard.row_sums(moved * part.weight, by_node)]
+
+        return self._sum(term, len(v)) + objective.penalty.ridge * v
+
+    def _dual(self, step: Array) -> tuple[float, Array]:
+        """Return the rows' gap and u, for the slopes after a step."""
+        objective = self._objective
+
+        def term(part: Part, p: Array, by_node: bool) -> list[Array]:
+            change = part.shard.scores(step.reshape(objective.shape))
+            slopes, gaps = (a * part.weight for a in objective.loss.dual(p, part.target, change))
+            return [part.shard.sums(gaps, by_node), part.shard.row_sums(slopes, by_node)]
+
+        total = self._sum(term, 1 + len(step))
+        return float(total[0]), -total[1:]
+
+    def _sizes(self) -> Array:
+        """Return the sum of the sizes of the terms of u."""
+
+        def term(part: Part, p: Array, by_node: bool) -> list[Array]:
+            slopes = self._objective.loss.dual(p, part.target, np.zeros(part.target.shape))[0]
+            return [part.shard.row_sums(np.abs(slopes) * part.weight, by_node, np.abs)]
+
+        return self._sum(term, len(self._w))
+
+    @cached_property
+    def _intercept_inverse(self) -> Array:
+        """The inverse Hessian of the intercepts. With it, their part of u is made exactly 0."""
+        loss, k = self._objective.loss, self._objective.shape[0]
+
+        def term(part: Part, p: Array, by_node: bool) -> list[Array]:
+            moved = (loss.hessian_times(p, unit[None, :, None]) for unit in np.eye(k))
+            return [part.shard.sums(each * part.weight, by_node) for each in moved]
+
+        return np.linalg.pinv(np.nan_to_num(self._sum(term, k * k)).reshape(k, k), 1e-14)
+
+    @cached_property
+    def _reach(self) -> Array:
+        """The change of each coefficient that moves a typical score by one unit.
+
+        A column's typical entry is the geometric mean of its non-zero ones, which a few huge
+        cells hardly move. Least squares has the unit of its residuals.
+        """
+        objective, penalty = self._objective, self._objective.penalty
+        unit, (k, d) = np.sqrt(self._value) if objective.loss.quadratic else 1.0, objective.shape
+        if (penalty.ridge + penalty.lasso).reshape(k, d)[:, 0].all():
+            return np.full(k * d, unit)
+
+        def term(part: Part, _: Array, by_node: bool) -> list[Array]:
+            entries = (lambda a: (a != 0) * 1.0), (lambda a: np.log(np.abs(a) + (a == 0)))
+            return [part.shard.row_sums(part.weight, by_node, each) for each in entries]
+
+        count, logs = self._sum(term, 2 * d).reshape(2, d)
+        return np.tile(unit * np.exp(-logs / np.maximum(count, 1e-300)), k)

@@ -1,0 +1,158 @@
+"""The regressor: its parameters, its loss and its predictions."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import MultiOutputMixin, RegressorMixin
+from sklearn.utils import check_array
+from sklearn.utils.validation import validate_data
+
+from ._base.checks import check_number, refuse
+from ._base.typing import Array, Seed
+from ._linear.data import check_complete, feature_checks
+from ._linear.docstrings import with_shared_entries
+from ._linear.estimator import LinearModel
+from ._network.transports import World
+from ._objective.local import Goal
+from ._objective.loss import Squared
+from .partition import Partitioner
+from .solvers import Solver
+
+
+@with_shared_entries
+class DecentralizedRidge(MultiOutputMixin, RegressorMixin, LinearModel):
+    """Least squares trained by nodes that talk only to their neighbours.
+
+    It has the optimum of :class:`~sklearn.linear_model.Ridge`. Its objective is that one's,
+    divided by twice the total weight of the rows.
+
+    Parameters
+    ----------
+    {n_nodes}
+    alpha : float or array-like of shape (n_targets,), default=1.0
+        The strength of the L2 penalty, for all targets or for each. 0 is no penalty.
+    {parameters}
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The average of the nodes' coefficients.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The average of the nodes' intercepts.
+    node_coef_ : ndarray of shape (n_nodes, n_features) or (n_nodes, n_targets, n_features)
+        Each node's own coefficients.
+    node_intercept_ : ndarray of shape (n_nodes,) or (n_nodes, n_targets)
+        Each node's own intercepts.
+    {attributes}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_decentral import DecentralizedRidge
+    >>> X, y = load_diabetes(return_X_y=True, scaled=False)
+    >>> model = DecentralizedRidge(n_nodes=5, graph="ring", random_state=0)
+    >>> round(model.fit(X, y).score(X, y), 3)
+    0.518
+    """
+
+    def __init__(
+        self,
+        n_nodes: int | None = None,
+        *,
+        alpha: ArrayLike = 1.0,
+        fit_intercept: bool = True,
+        warm_start: bool = False,
+        solver: str | Solver = "auto",
+        inner_iterations: int | str = "auto",
+        inner_tol: float | None = None,
+        consensus: str = "auto",
+        graph: Any = "erdos-renyi",
+        partition: str | Partitioner = "iid",
+        step_size: float | str = "auto",
+        preconditioner: str | None = "auto",
+        tol: float = 1e-6,
+        max_iter: int = 10_000,
+        max_rounds: int | None = None,
+        record_every: int = 1,
+        backend: str = "simulated",
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_nodes = n_nodes
+        self.alpha = alpha
+        self.fit_intercept = fit_intercept
+        self.warm_start = warm_start
+        self.solver = solver
+        self.inner_iterations = inner_iterations
+        self.inner_tol = inner_tol
+        self.consensus = consensus
+        self.graph = graph
+        self.partition = partition
+        self.step_size = step_size
+        self.preconditioner = preconditioner
+        self.tol = tol
+        self.max_iter = max_iter
+        self.max_rounds = max_rounds
+        self.record_every = record_every
+        self.backend = backend
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _check_penalty(self) -> None:
+        listed = isinstance(self.alpha, list | tuple | np.ndarray)
+        for alpha in np.ravel(np.array(self.alpha, dtype=object)) if listed else [self.alpha]:
+            check_number("alpha", alpha, "[0, inf)")
+
+    def _validate(self, X: Any, y: Any) -> tuple[Any, Array]:
+        check_complete(y)
+        checks = {"multi_output": True, "y_numeric": True, **feature_checks(X)}
+        X, y = validate_data(self, X, y, **checks)
+        y = check_array(y, ensure_2d=False, dtype=float, input_name="y")
+        if np.abs(y).max() > 1e100:
+            refuse("y", y, "targets below 1e100, so that their squares do not overflow")
+        return X, y
+
+    def _goal(self, y: Array, weight: Array, world: World) -> tuple[Goal, dict[str, Any]]:
+        reports = [each for each in world.gather((y.shape, sum(weight.tolist()))) if each[0][0]]
+        total, shapes = sum(own for _, own in reports), {shape[1:] for shape, _ in reports}
+        if len(shapes) > 1:
+            raise ValueError(f"y has rows of the shapes {sorted(shapes)}. Give every rank one.")
+        if not 0 < total < np.inf:
+            raise ValueError(
+                f"sample_weight sums to {total:g} over the rows. Give at least one row a weight "
+                "above zero, and keep the sum finite."
+            )
+        y, alpha = y.reshape(len(y), *shapes.pop()), np.array(self.alpha, dtype=float).ravel()
+        loss = Squared(y.shape[1] if y.ndim == 2 else 1)
+        if len(alpha) not in (1, loss.n_scores):
+            refuse("alpha", self.alpha, f"one number, or one for each of {loss.n_scores} targets")
+        if not alpha.max() < 1e300 * total:
+            refuse("alpha", self.alpha, "a smaller value, or larger weights: the penalty overflows")
+        return Goal(loss, y, weight, total, alpha, 0.0), {}
+
+    def _shaped(self, attributes: dict[str, Any], goal: Goal) -> dict[str, Any]:
+        if goal.loss.n_scores == 1:
+            attributes["coef_"] = attributes["coef_"][0]
+            attributes["node_coef_"] = attributes["node_coef_"][:, 0]
+        if goal.y.ndim == 1:
+            attributes["intercept_"] = attributes["intercept_"][0]
+            attributes["node_intercept_"] = attributes["node_intercept_"][:, 0]
+        return attributes
+
+    def predict(self, X: Any) -> Array:
+        """Predict with the average model.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The rows.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,) or (n_samples, n_targets)
+            The predictions.
+        """
+        return self._scores(X)

@@ -1,0 +1,69 @@
+"""A line search for a convex objective, in which each trial costs one exact sum."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.typing import Array
+from ._task import Evaluation
+
+# Wolfe's conditions, with the constants of Nocedal and Wright for quasi-Newton methods.
+_DECREASE, _FLATTENING = 1e-4, 0.9
+_MOST_TRIALS = 40
+# A change of the objective by less than this share may be rounding error.
+_ROUNDING = 1e-14
+
+
+class _Trial(NamedTuple):
+    step: float
+    point: Evaluation
+    slope: float
+
+
+def line_search(
+    evaluate: Callable[[Array], Evaluation],
+    start: Evaluation,
+    direction: Array,
+    l1: Array | None,
+    step: float = 1.0,
+) -> tuple[float, Evaluation]:
+    """Return a step that meets Wolfe's conditions, and its point. It is 0 if none goes down."""
+
+    def slope(point: Evaluation) -> float:
+        if l1 is None:
+            return float(point.gradient @ direction)
+        side = np.sign(np.where(point.x == 0, direction, point.x))
+        return float((point.gradient + l1 * side) @ direction)
+
+    low, high = _Trial(0, start, slope(start)), None
+    steepest, noise = low.slope, _ROUNDING * abs(start.value)
+    for _ in range(_MOST_TRIALS if steepest < 0 else 0):
+        x = start.x + step * direction
+        if any(end is not None and np.array_equal(x, end.point.x) for end in (low, high)):
+            break
+        point = evaluate(x)
+        trial, change = _Trial(step, point, slope(point)), point.value - start.value
+        falls = change < min(_DECREASE * step * steepest, -noise)
+        # Where rounding hides the decrease, the slope shows it (Hager and Zhang).
+        hidden = change <= noise and trial.slope <= -_FLATTENING * steepest
+        if not (np.isfinite(trial.slope) and (falls or hidden)):
+            high = trial
+        elif trial.slope >= _FLATTENING * steepest:
+            return step, point
+        else:
+            low = trial
+        step = 10 * step if high is None else low.step + _share(low, high) * (high.step - low.step)
+    return low.step, low.point
+
+
+def _share(low: _Trial, high: _Trial) -> float:
+    """Return where between two trials the minimum is likely to be."""
+    width, turn = high.step - low.step, high.slope - low.slope
+    if not (np.isfinite(high.point.value + turn) and turn > 0):
+        return 0.1
+    # The tangents cross at a kink, such as a huge cell makes, and halfway along a parabola.
+    crossing = (high.slope - (high.point.value - low.point.value) / width) / turn
+    if 0.3 < crossing < 0.7 or not 0 < crossing < 1:
+        return min(max(-low.slope / turn, 0.01), 0.9)
+    return crossing

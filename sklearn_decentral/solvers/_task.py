@@ -1,0 +1,60 @@
+"""What a front, such as a linear model or `minimize`, gives the solvers."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from .._base.errors import SharedError
+from .._base.typing import Array
+from .._objective.metric import Metric
+
+
+class Evaluation(NamedTuple):
+    """The whole objective at one point, as every node knows it.
+
+    Attributes
+    ----------
+    x : ndarray of shape (n_coefficients,)
+        The point.
+    value : float
+        The objective f, with any L1 penalty.
+    gradient : ndarray of shape (n_coefficients,)
+        The gradient of its smooth part.
+    metric : Metric or None
+        The agreed curvature there, if it was asked for and is finite.
+    """
+
+    x: Array
+    value: float
+    gradient: Array
+    metric: Metric | None = None
+
+
+class Task(ABC):
+    """A mean of local functions, in the variables that the solver works in."""
+
+    # The weight of each coefficient in an L1 penalty, if there is one.
+    l1: Array | None = None
+
+    @abstractmethod
+    def gradient(self, x: Array) -> Array:
+        """Return each node's gradient at its own row."""
+
+    def evaluate(self, x: Array, curvature: bool) -> Evaluation:
+        """Agree on the objective at a point that all nodes hold."""
+        raise SharedError("Problem.evaluate is for a solver that sets searches = True.")
+
+    def is_optimal(self, point: Evaluation, metric: Metric, decrease: float, tol: float) -> bool:
+        """Run the nodes' own stop test."""
+        raise SharedError("Problem.is_optimal is for a solver that sets searches = True.")
+
+    def smoothness(self, worst_node: bool) -> float:
+        """Agree on L, or on L_max. Only a front that takes an automatic step is asked."""
+        raise NotImplementedError
+
+    def convexity(self) -> float:
+        """Return an estimate of μ, or 0."""
+        return 0.0
+
+    def to_user(self, x: Array) -> Array:
+        """Return the rows in the user's variables."""
+        return x
