@@ -1,4 +1,4 @@
-"""Print every speed and memory figure, as Markdown tables.
+"""Print every figure of traffic, speed and memory, as Markdown tables.
 
 python benchmarks/run.py DATA_FOLDER
 """
@@ -11,10 +11,26 @@ from pathlib import Path
 
 from ranks import ranks
 from scale import large, rows
-from speed import iteration, threads, to_the_gap, unscaled
+from speed import iteration, l1, threads, to_the_gap, unscaled
+from tools import FIVE
+from traffic import slow_networks, traffic
 
-SECTIONS = {f.__name__: f for f in [to_the_gap, unscaled, iteration, threads, rows, large, ranks]}
-DATA = ["a9a", "w8a", "ijcnn1.val", "mushrooms", "dna.scale", "news20"]
+SECTIONS = {
+    f.__name__: f
+    for f in [
+        traffic,
+        slow_networks,
+        to_the_gap,
+        l1,
+        unscaled,
+        iteration,
+        threads,
+        rows,
+        large,
+        ranks,
+    ]
+}
+DATA = [*FIVE, "german.numer", "spambase", "segment", "news20"]
 
 
 def main() -> None:

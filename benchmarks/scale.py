@@ -57,7 +57,9 @@ def _large_fit(folder: Path, name: str, n_nodes: int, binary: bool) -> list[Any]
     best = optimum(X, y)
     ratio = seconds / (time.perf_counter() - started)
     gap = f"{objective(model, X, y) / best - 1:.0e}"
-    return [n_nodes, model.n_iter_[0], gap, f"{seconds:.1f}", f"{ratio:.1f}", f"{memory / 1e9:.2f}"]
+    sent = f"{model.history_['bytes'][-1] / 1e9:.1f}"
+    costs = f"{seconds:.1f}", f"{ratio:.1f}", f"{memory / 1e9:.2f}"
+    return [n_nodes, model.consensus_, model.n_rounds_, sent, gap, *costs]
 
 
 def large(folder: Path, repeats: int) -> None:
@@ -70,5 +72,6 @@ def large(folder: Path, repeats: int) -> None:
         # A new process, so that its peak memory is this fit's.
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             lines.append([label, *pool.submit(_large_fit, folder, *case).result()])
-    header = ["Data", "Nodes", "Iterations", "Gap", "Seconds", "Against the reference", "Peak GB"]
+    header = ["Data", "Nodes", "Consensus", "Rounds", "GB sent", "Gap", "Seconds"]
+    header += ["Against the reference", "Peak GB"]
     table("Large networks and wide data", header, lines)

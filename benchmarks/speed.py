@@ -1,6 +1,7 @@
 """Time to the centralized answer, and the cost of an iteration."""
 
 import importlib.util
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,38 +10,59 @@ import numpy as np
 from scipy.special import expit
 from scipy.stats import gmean
 from sklearn.linear_model import LogisticRegression
-from tools import GAP, load, loosest, medians, objective, on_paper_network, optimum, stacked, table
+from tools import FIVE, load, loosest, medians, objective, on_paper_network, optimum, stacked, table
 
-from sklearn_decentral import DecentralizedLogisticRegression
+from sklearn_decentral import DecentralizedLogisticRegression, compare_with_centralized
+
+# scikit-learn 1.10 adds two solvers, and replaces C by alpha.
+NEW = ["newton-cd", "newton-cd-gram"] if "alpha" in LogisticRegression().get_params() else []
 
 
-def _race(ours: Any, X: Any, y: Any, best: float, repeats: int) -> tuple[float, str, float]:
-    """Return our time, and the name and time of scikit-learn's fastest solver."""
-    models = {"ours": ours}
-    for solver in ["lbfgs", "newton-cg", "newton-cholesky"]:
-        model = loosest(LogisticRegression(solver=solver, max_iter=1000), X, y, best)
-        if model is not None:
+def _race(
+    ours: list[Any], X: Any, y: Any, best: float, repeats: int
+) -> tuple[list[float], str, float]:
+    """Return our times, and the name and time of scikit-learn's fastest solver."""
+    models, l1_ratio = {str(i): model for i, model in enumerate(ours)}, ours[0].l1_ratio
+    solvers = NEW or ["saga"] if l1_ratio else ["lbfgs", "newton-cg", "newton-cholesky", *NEW]
+    for solver in solvers:
+        rival = LogisticRegression(solver=solver, l1_ratio=l1_ratio, max_iter=1000)
+        if (model := loosest(rival, X, y, best)) is not None:
             models[solver] = model
-    times = medians({name: partial(model.fit, X, y) for name, model in models.items()}, repeats)
-    own = times.pop("ours")
-    fastest = min(times, key=times.__getitem__)
-    return own, fastest, times[fastest]
+    with warnings.catch_warnings(action="ignore"):
+        times = medians({name: partial(m.fit, X, y) for name, m in models.items()}, repeats)
+    own = [times.pop(str(i)) for i in range(len(ours))]
+    fastest = min(times, key=times.__getitem__, default="none gets there")
+    return own, fastest, times.get(fastest, np.inf)
 
 
 def to_the_gap(folder: Path, repeats: int) -> None:
     rows, ratios = [], []
-    for name in ["a9a", "w8a", "ijcnn1.val", "mushrooms", "dna.scale"]:
+    for name in FIVE:
         X, y = load(folder, name)
         best = optimum(X, y)
-        model = loosest(on_paper_network(), X, y, best)
-        own, rival, theirs = _race(model, X, y, best, repeats)
-        ratios.append(own / theirs)
-        rounds = model.history_["rounds"][np.argmax(model.history_["objective"] / best - 1 <= GAP)]
-        times = f"{own * 1e3:.0f}", f"{theirs * 1e3:.0f} ({rival})", f"{ratios[-1]:.2f}"
-        rows.append([name, model.n_iter_[0], rounds, *times])
-    rows.append(["geometric mean", "", "", "", "", f"**{gmean(ratios):.2f}**"])
-    header = ["Data", "Iterations", "Rounds to the gap", "Ours (ms)", "scikit-learn (ms)", "Ratio"]
+        ours = [loosest(on_paper_network(consensus=c), X, y, best) for c in ["auto", "exact"]]
+        own, rival, theirs = _race(ours, X, y, best, repeats)
+        ratios.append(np.divide(own, theirs))
+        cells = [text for t in own for text in (f"{t * 1e3:.0f}", f"{t / theirs:.2f}")]
+        rows.append([name, f"{theirs * 1e3:.0f} ({rival})", *cells])
+    rows.append(["geometric mean", "", *(t for g in gmean(ratios) for t in ("", f"**{g:.2f}**"))])
+    header = ["Data", "scikit-learn (ms)", "Default (ms)", "Ratio", "Exact (ms)", "Ratio"]
     table("Time to a gap of 1e-6 on 100 nodes", header, rows)
+
+
+def l1(folder: Path, repeats: int) -> None:
+    rows, ratios = [], []
+    for name in [*FIVE, "german.numer", "spambase", "segment"]:
+        X, y = load(folder, name)
+        model = on_paper_network(l1_ratio=1).fit(X, y)
+        best = compare_with_centralized(model, X, y).optimum
+        (own,), rival, theirs = _race([loosest(model, X, y, best)], X, y, best, repeats)
+        ratios.append(own / theirs)
+        rows.append(
+            [name, f"{theirs * 1e3:.0f} ({rival})", f"{own * 1e3:.0f}", f"{ratios[-1]:.2f}"]
+        )
+    rows.append(["median", "", "", f"**{np.median(ratios):.2f}**"])
+    table("The same under L1", ["Data", "scikit-learn (ms)", "Ours (ms)", "Ratio"], rows)
 
 
 def unscaled(folder: Path, repeats: int) -> None:
@@ -49,7 +71,7 @@ def unscaled(folder: Path, repeats: int) -> None:
         X, y = load(folder, name)
         best = optimum(X, y)
         model = DecentralizedLogisticRegression(random_state=0)
-        own, rival, theirs = _race(model, X, y, best, repeats)
+        (own,), rival, theirs = _race([model], X, y, best, repeats)
         gap = f"{objective(model, X, y) / best - 1:.0e}"
         times = f"{own * 1e3:.0f}", f"{theirs * 1e3:.0f} ({rival})", f"{own / theirs:.2f}"
         rows.append([name, model.n_iter_[0], gap, *times])

@@ -20,6 +20,7 @@ from sklearn_decentral import DecentralizedLogisticRegression
 from sklearn_decentral.graphs import ErdosRenyi
 
 GAP = 1e-6
+FIVE = ["a9a", "w8a", "ijcnn1.val", "mushrooms", "dna.scale"]
 
 
 @cache
@@ -27,7 +28,10 @@ def load(folder: Path, name: str) -> tuple[Any, Any]:
     """Read a set that scikit-learn ships, or a LIBSVM file from the folder."""
     if hasattr(datasets, f"load_{name}"):
         return getattr(datasets, f"load_{name}")(return_X_y=True)
-    return datasets.load_svmlight_file(str(folder / f"{name}.bz2"))
+    X, y = datasets.load_svmlight_file(str(folder / f"{name}.bz2"))
+    # Some of scikit-learn's solvers take 32-bit indices only.
+    X.indices, X.indptr = X.indices.astype(np.int32), X.indptr.astype(np.int32)
+    return X, y
 
 
 def stacked(folder: Path, name: str, times: int = 10) -> tuple[Any, Any]:
@@ -46,12 +50,13 @@ def on_paper_network(**parameters: Any) -> DecentralizedLogisticRegression:
 
 
 def objective(model: Any, X: Any, y: Any) -> float:
-    """Return scikit-learn's objective at C=1."""
+    """Return scikit-learn's objective at C=1, with an L1 or an L2 penalty."""
     scores = model.decision_function(X)
     if scores.ndim == 1:
         scores = np.column_stack([np.zeros(len(y)), scores])
     loss = -log_softmax(scores, axis=1)[np.arange(len(y)), np.searchsorted(model.classes_, y)]
-    return float(loss.mean() + np.sum(model.coef_**2) / (2 * len(y)))
+    penalty = np.abs(model.coef_).sum() if model.l1_ratio else np.sum(model.coef_**2) / 2
+    return float(loss.mean() + penalty / len(y))
 
 
 def optimum(X: Any, y: Any) -> float:
@@ -71,6 +76,11 @@ def loosest(model: Any, X: Any, y: Any, best: float) -> Any:
         if candidate.n_iter_[0] >= candidate.max_iter:
             break
     return None
+
+
+def first_within(model: Any, best: float) -> int:
+    """Return the first row of a fit's history that is within the gap."""
+    return int(np.flatnonzero(model.history_["objective"] / best - 1 <= GAP)[0])
 
 
 def medians(calls: dict[str, Callable[[], Any]], repeats: int) -> dict[str, float]:

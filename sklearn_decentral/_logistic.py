@@ -1,13 +1,12 @@
 """The classifier: its parameters, its loss and its predictions."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from scipy.special import expit, log_expit, log_softmax, softmax
 from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import validate_data
 
 from ._base.checks import check_number, check_option, refuse
 from ._base.typing import Array, Seed
@@ -124,9 +123,9 @@ class DecentralizedLogisticRegression(ClassifierMixin, LinearModel):
         else:
             check_option("class_weight", self.class_weight, [None, "balanced"], "a dict by class")
 
-    def _validate(self, X: Any, y: Any) -> tuple[Any, Array]:
+    def _validate(self, validate: Callable[..., Any], X: Any, y: Any) -> tuple[Any, Array]:
         check_complete(y)
-        X, y = validate_data(self, X, y, **feature_checks(X))
+        X, y = validate(X, y, **feature_checks(X))
         check_classification_targets(y)
         return X, y
 

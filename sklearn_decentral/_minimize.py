@@ -228,10 +228,14 @@ class _Sum(Task, Observer):
         mean = models[0] + (models - models[0]).mean(axis=0)
         norm = float(np.linalg.norm(self._gradients_at(mean).sum(axis=0)))
         spread = float(np.linalg.norm(models - mean) / np.sqrt(len(models)))
-        return Look(float(self._values(mean).sum()), spread, norm, norm, spread)
+        return Look(float(self._values(mean).sum()), spread, norm, norm)
+
+    def consensus_error(self, models: Array, look: Look) -> float:
+        return look.disagreement
 
     def confirms(self, models: Array, tol: float, stalled: bool) -> bool:
-        return max(self.look(models)[3:]) <= tol
+        look = self.look(models)
+        return max(look.gradient_norm, look.disagreement) <= tol
 
 
 class _FromStart(Course):

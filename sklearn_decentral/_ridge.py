@@ -1,12 +1,12 @@
 """The regressor: its parameters, its loss and its predictions."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.utils import check_array
-from sklearn.utils.validation import validate_data
 
 from ._base.checks import check_number, refuse
 from ._base.typing import Array, Seed
@@ -106,10 +106,10 @@ class DecentralizedRidge(MultiOutputMixin, RegressorMixin, LinearModel):
         for alpha in np.ravel(np.array(self.alpha, dtype=object)) if listed else [self.alpha]:
             check_number("alpha", alpha, "[0, inf)")
 
-    def _validate(self, X: Any, y: Any) -> tuple[Any, Array]:
+    def _validate(self, validate: Callable[..., Any], X: Any, y: Any) -> tuple[Any, Array]:
         check_complete(y)
         checks = {"multi_output": True, "y_numeric": True, **feature_checks(X)}
-        X, y = validate_data(self, X, y, **checks)
+        X, y = validate(X, y, **checks)
         y = check_array(y, ensure_2d=False, dtype=float, input_name="y")
         if np.abs(y).max() > 1e100:
             refuse("y", y, "targets below 1e100, so that their squares do not overflow")

@@ -8,13 +8,12 @@ from ..solvers._task import Task
 
 
 class Look(NamedTuple):
-    """What the observer sees. The run is near its end when both errors are within `tol`."""
+    """What the observer sees. `gradient_error` is the gradient's size, as `tol` measures it."""
 
     objective: float
     disagreement: float
     gradient_norm: float
     gradient_error: float
-    consensus_error: float
 
 
 class Observer(ABC):
@@ -23,6 +22,10 @@ class Observer(ABC):
     @abstractmethod
     def look(self, models: Array) -> Look:
         """Measure the owned nodes' models, together with all others."""
+
+    @abstractmethod
+    def consensus_error(self, models: Array, look: Look) -> float:
+        """Return the nodes' distance from their average, as `tol` measures it."""
 
     @abstractmethod
     def confirms(self, models: Array, tol: float, stalled: bool) -> bool:

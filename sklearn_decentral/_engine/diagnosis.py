@@ -41,7 +41,9 @@ def check_growth(
     )
 
 
-def shortfall(plan: Plan, problem: Problem, look: Look, iteration: int) -> str:
+def shortfall(
+    plan: Plan, problem: Problem, look: Look, consensus_error: float, iteration: int
+) -> str:
     """Word the warning for a run that used up `max_iter`, or whose solver gave up."""
     settings = plan.settings
     if iteration < settings.max_iter:
@@ -53,19 +55,19 @@ def shortfall(plan: Plan, problem: Problem, look: Look, iteration: int) -> str:
     start = f"solver={plan.choice!r} did not converge in max_iter={settings.max_iter} iterations"
     if plan.solver.searches:
         return f"{start}. To go further, raise max_iter or tol."
-    if max(look.gradient_error, look.consensus_error) <= settings.tol:
+    if max(look.gradient_error, consensus_error) <= settings.tol:
         return (
             f"{start}: its errors are within tol={settings.tol!r}, but no duality gap proves it "
             "optimal. To go further, raise max_iter, or use solver='proj-lbfgs', or scale the "
             "data and clip its extreme values."
         )
     remedies = ["raise max_iter or tol"]
-    if look.consensus_error > settings.tol:
+    if consensus_error > settings.tol:
         if settings.inner_tol is not None:
             remedies.insert(0, f"lower inner_tol={settings.inner_tol!r}")
         elif settings.inner_iterations != "auto":
             remedies.insert(0, f"raise inner_iterations={settings.inner_iterations!r}")
-        elif not problem.static and look.consensus_error > look.gradient_error:
+        elif not problem.static and consensus_error > look.gradient_error:
             remedies.append("check that the graph stays connected")
     if not problem.step_is_auto:
         remedies.append(f"try another step_size than {settings.step_size!r}")
@@ -73,6 +75,6 @@ def shortfall(plan: Plan, problem: Problem, look: Look, iteration: int) -> str:
         remedies.append("use the default solver")
     return (
         f"{start}: the gradient's error is {look.gradient_error:.1e} and the nodes' disagreement "
-        f"{look.consensus_error:.1e}, against tol={settings.tol!r}. To go further, "
+        f"{consensus_error:.1e}, against tol={settings.tol!r}. To go further, "
         f"{', or '.join(remedies)}."
     )

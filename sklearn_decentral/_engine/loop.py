@@ -68,7 +68,8 @@ class Run:
         converged = self._converged and warning is None
         quiet = settings.tol == 0 or not in_budget or network.rounds >= network.budget
         if not (converged or warning or quiet):
-            warning = shortfall(self._plan, self._problem, self._look, self._iteration)
+            apart = course.observer.consensus_error(self._models, self._look)
+            warning = shortfall(self._plan, self._problem, self._look, apart, self._iteration)
         return self._outcome(converged, warning)
 
     def abandon(self, observer: Observer, models: Array, split: NetworkSplit) -> Outcome:

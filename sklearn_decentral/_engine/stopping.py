@@ -16,12 +16,16 @@ class Stopping:
 
     def converged(self, iteration: int, look: Look, models: Array, last: bool) -> bool:
         """Return whether the run may end at this look."""
-        error = max(look.gradient_error, look.consensus_error)
-        stalled = self._stall.idle(iteration, look.objective, error) >= max(30, iteration // 2)
-        if self._tol == 0 or not (error <= self._tol or stalled):
+        idle = self._stall.idle(iteration, look.objective, look.gradient_error)
+        stalled = idle >= max(30, iteration // 2)
+        if self._tol == 0 or (iteration < self._next_try and not last):
             return False
-        if iteration < self._next_try and not last:
+        if not (stalled or self._is_within_tol(look, models)):
             return False
         # A proof costs several iterations, so failed ones are spaced out.
         self._next_try = iteration + 1 + iteration // 10
         return self._observer.confirms(models, self._tol, stalled)
+
+    def _is_within_tol(self, look: Look, models: Array) -> bool:
+        tol = self._tol
+        return look.gradient_error <= tol and self._observer.consensus_error(models, look) <= tol

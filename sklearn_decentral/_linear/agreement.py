@@ -62,8 +62,9 @@ class Agreement:
         """Find the top eigenvalue, in the metric, of the nodes' mean curvature or the worst."""
         if self.kind == "full" and not worst_node:
             return 1.0
+        zero = np.zeros(self.objective.size)
         # Every node can draw the same start.
-        start = np.random.default_rng(0).standard_normal(self.objective.size)
+        start = np.random.default_rng(0).standard_normal(len(metric.from_model(zero)))
         image = np.tile(start, (self.objective.n_owned, 1))
         for _ in range(_POWER_STEPS):
             largest = np.maximum(image.max(axis=1), -image.min(axis=1))

@@ -5,6 +5,7 @@ import dataclasses
 import inspect
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Self
 
@@ -73,8 +74,8 @@ class LinearModel(BaseEstimator, ABC):
         """Check the parameters that the subclass adds."""
 
     @abstractmethod
-    def _validate(self, X: Any, y: Any) -> tuple[Any, Array]:
-        """Check the arrays with scikit-learn's `validate_data`."""
+    def _validate(self, validate: Callable[..., Any], X: Any, y: Any) -> tuple[Any, Array]:
+        """Check the arrays, with `validate` for scikit-learn's `validate_data`."""
 
     @abstractmethod
     def _goal(self, y: Array, weight: Array, world: World) -> tuple[Goal, dict[str, Any]]:
@@ -140,7 +141,7 @@ class LinearModel(BaseEstimator, ABC):
             validate_data(reader, X, skip_check_array=True)
             X, y, weight, node_ids = np.empty(np.shape(X)), np.empty(np.shape(y)), None, []
         else:
-            X, y = type(self)._validate(reader, X, y)
+            X, y = self._validate(partial(validate_data, reader), X, y)
         names = {"n_features_in_", "feature_names_in_"} & vars(reader).keys()
         features = {name: getattr(reader, name) for name in sorted(names)}
         weight, sites = read_weights(weight, len(y)), read_sites(node_ids, len(y))

@@ -67,7 +67,7 @@ class LinearObserver(Observer):
         gradient[:, : len(objective.columns.used)] += gradient[:, -1:] * objective.columns.shift
         norm = np.linalg.norm(objective.penalty.shortest_subgradient(point.x, gradient.ravel()))
         if self._shared:
-            return Look(point.value, 0.0, float(norm), math.nan, 0.0)
+            return Look(point.value, 0.0, float(norm), math.nan)
 
         metric, apart = self._yardstick(self.metric), models - point.x
         spread = world.sum(_squares(objective.unshifted(apart)).sum(keepdims=True))[0]
@@ -76,14 +76,23 @@ class LinearObserver(Observer):
             # The length of a proximal gradient step.
             threshold = objective.penalty.lasso / metric.scale
             residual += np.clip(metric.from_model(point.x) - residual, -threshold, threshold)
-        errors = np.array([residual @ residual, _squares(metric.from_model(apart)).max()])
-        relative = np.sqrt(errors / point.value) if point.value else errors
-        if objective.loss.separable and objective.penalty.is_zero:
-            # With no penalty f* may be 0, and then f is the gap. Otherwise f bounds it.
-            relative = np.fmin(relative, [10 * point.value, math.sqrt(errors[1])])
-        relative = world.max(np.where(np.isnan(relative), np.inf, relative))
+        error = self._relative(residual @ residual, point.value, 10 * point.value)
         disagreement = math.sqrt(spread / objective.n_nodes)
-        return Look(point.value, disagreement, float(norm), *map(float, relative))
+        return Look(point.value, disagreement, float(norm), error)
+
+    def consensus_error(self, models: Array, look: Look) -> float:
+        if self._shared:
+            return 0.0
+        apart = self._yardstick(self.metric).from_model(models - self._mean(models))
+        farthest = _squares(apart).max()
+        return self._relative(farthest, look.objective, math.sqrt(farthest))
+
+    def _relative(self, square: float, value: float, if_separable: float) -> float:
+        error = np.sqrt(np.float64(square) / value) if value else square
+        if self._objective.loss.separable and self._objective.penalty.is_zero:
+            # With no penalty f* may be 0, and then f is the gap. Otherwise f bounds it.
+            error = np.fmin(error, if_separable)
+        return float(self._world.max(np.nan_to_num([error], nan=np.inf))[0])
 
     def confirms(self, models: Array, tol: float, stalled: bool) -> bool:
         objective, penalty = self._objective, self._objective.penalty

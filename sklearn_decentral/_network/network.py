@@ -72,7 +72,7 @@ class Network:
                 ready = self._done <= t
                 keep = ready[links.tail] & (links.directed | ready[links.head])
                 links = links.subset(np.flatnonzero(keep))
-            self.ledger.charge(t, links.degrees * (width * ITEM_SIZE))
+            self.ledger.charge(t, links.degrees * float(width * ITEM_SIZE))
             self.resume = self._stepped = t + 1
             self.rounds = max(self.rounds, t + 1)
             if t - self._first_held > _BATCH or self.n_nodes > _BATCH**2:
@@ -90,8 +90,8 @@ class Network:
         """Count a message of `size` bytes for each entry of `sender`."""
         if isinstance(size, np.ndarray):
             self.ledger.charge(t, np.bincount(sender, size, self.n_nodes))
-        else:
-            self.ledger.charge(t, np.bincount(sender, minlength=self.n_nodes) * size)
+        elif size:
+            self.ledger.charge(t, np.bincount(sender, minlength=self.n_nodes) * float(size))
 
     def finish(self, done: Array, resume: int) -> None:
         """Record the round from which each node is free, and that of the next lockstep."""

@@ -5,7 +5,7 @@ import numpy as np
 from .._base.typing import Array
 from .grams import triangle
 from .local import Objective, Part
-from .metric import Centred, Diagonal, Full, Metric
+from .metric import Centred, Contrasts, Diagonal, Full, Metric
 
 # Up to this many coefficients, a full matrix also has the curvature between classes.
 _COUPLED_SIZE = 1024
@@ -62,17 +62,18 @@ class Curvature:
             metric = Diagonal.of(first, second, ridge, objective.columns.intercept)
         else:
             grams = [_unpacked(packed, d) for packed in total.reshape(self._n_blocks, -1)]
+            floor = _FLOOR if ridge[:, 0].all() else _FLOOR_WITHOUT_RIDGE
             if self._pairs:
-                blocks = [self._coupled(grams)]
-            elif self._bound and (ridge == ridge[0]).all():
+                return self._coupled(grams, floor)
+            if self._bound and (ridge == ridge[0]).all():
                 blocks = [grams[0] + np.diag(ridge[0])] * k
             else:
                 blocks = [grams[i % len(grams)] + np.diag(ridge[i]) for i in range(k)]
-            metric = Full(blocks, _FLOOR if ridge[:, 0].all() else _FLOOR_WITHOUT_RIDGE)
+            metric = Full(blocks, floor)
         centred = objective.loss.relative and not penalty.has_lasso
         return Centred(metric, k) if centred else metric
 
-    def _coupled(self, grams: list[Array]) -> Array:
+    def _coupled(self, grams: list[Array], floor: float) -> Metric:
         """Return the whole Hessian: the Laplacian of the classes, with a matrix for each pair."""
         penalty, (k, d) = self._objective.penalty, self._objective.shape
         H = np.zeros((k, d, k, d))
@@ -80,12 +81,15 @@ class Curvature:
             H[i, :, j] = H[j, :, i] = -gram
             H[i, :, i] += gram
             H[j, :, j] += gram
-        # No step needs to add the same to every class, but under L1. So that may look curved.
-        flat = np.flatnonzero(penalty.lasso[:d] == 0)
-        H[:, flat, :, flat] += np.einsum("kdkd->kd", H).min(axis=0)[flat, None, None] / k
-        whole = H.reshape(k * d, k * d)
-        whole[np.diag_indices(k * d)] += penalty.ridge
-        return whole
+        own = np.arange(d)
+        if penalty.has_lasso:
+            H[:, own, :, own] += penalty.ridge[:d, None, None] * np.eye(k)
+            # Adding the same to every intercept changes nothing, so that may look curved.
+            if self._objective.columns.intercept:
+                H[:, -1, :, -1] += H[:, -1, :, -1].diagonal().min() / k
+            return Full([H.reshape(k * d, -1)], floor)
+        H[:, own, :, own] += penalty.ridge[:d, None, None] * (np.eye(k) - 1 / k)
+        return Contrasts(Full([H[:-1, :, :-1].reshape((k - 1) * d, -1)], floor), k)
 
     def products(self, w: Array) -> Array:
         """Multiply each node's vector by its own matrix."""

@@ -13,8 +13,8 @@ from .._base.typing import Array
 
 # The entries of a dense piece of rows, which should stay in the processor's cache.
 _PIECE = 2**16
-# A multiplication in a sparse product takes about as long as this many in a dense one.
-_SPARSE_COST = 36
+# Adding up one pair of a row's entries takes about as long as this many dense multiplications.
+_PAIR_COST = 70
 
 
 @lru_cache(maxsize=2)
@@ -32,24 +32,38 @@ def dense_grams(A: Array, weights: Array) -> Array:
 
 
 def sparse_grams(A: Any, weights: Array) -> Array:
-    """Return the packed matrices of CSR rows. Long rows are cheaper as dense ones."""
-    d, lengths = A.shape[1], np.diff(A.indptr).astype(float)
-    is_long = _SPARSE_COST * lengths * (lengths + 6) > d * (d / 2 + 20)
+    """Return the packed matrices of CSR rows with sorted indices. Long rows are made dense."""
+    d, lengths = A.shape[1], np.diff(A.indptr).astype(np.intp)
+    is_long = _PAIR_COST * lengths * (lengths + 1) / 2 > d * (d / 2 + 30)
     grams, step = _zeros(weights, d), _piece_rows(A)
-    long, short = np.flatnonzero(is_long), np.flatnonzero(~is_long)
+    long, short = np.flatnonzero(is_long), np.flatnonzero(~is_long & (lengths > 0))
+    if len(long) > 4 * len(short):
+        long, short = np.arange(len(lengths)), short[:0]
     for start in range(0, len(long), 2 * step):
         rows = long[start : start + 2 * step]
-        dense = (A[rows] if len(short) else A[rows[0] : rows[-1] + 1]).toarray()
+        dense = (A[rows] if len(long) < len(lengths) else A[start : start + 2 * step]).toarray()
         for i in range(0, len(rows), step):
             _add(grams, dense[i : i + step], weights[:, rows[i : i + step]])
-    if len(short):
-        A = A[short] if len(long) else A
-        scaled = A.T.tocsr()
-        entries = scaled.data
-        for gram, weight in zip(grams, weights[:, short]):
-            scaled.data = entries * weight[scaled.indices]
-            gram += (scaled @ A).toarray()
+    # With the longest rows first, those that have a p-th entry are always the first few.
+    short = short[np.argsort(-lengths[short].astype(np.min_scalar_type(-d - 1)), kind="stable")]
+    while len(short):
+        rows, short = np.split(short, [1 + _PIECE // lengths[short[0]]])
+        _add_pairs(grams, A, rows, lengths[rows], weights[:, rows])
     return _packed(grams)
+
+
+def _add_pairs(grams: Array, A: Any, rows: Array, lengths: Array, weights: Array) -> None:
+    """Add the product of each row's p-th entry with those before it, for each p."""
+    entry = A.indptr[rows] + np.arange(lengths[0])[:, None]
+    column, value = (
+        A.indices.take(entry, mode="clip").astype(np.intp),
+        A.data.take(entry, mode="clip"),
+    )
+    for p, n_rows in enumerate(np.searchsorted(-lengths, -np.arange(lengths[0]))):
+        cell = (column[: p + 1, :n_rows] + column[p, :n_rows] * A.shape[1]).ravel()
+        for gram, weight in zip(grams, weights):
+            products = value[: p + 1, :n_rows] * (value[p, :n_rows] * weight[:n_rows])
+            np.add.at(gram.ravel(), cell, products.ravel())
 
 
 def _zeros(weights: Array, d: int) -> Array:

@@ -192,6 +192,35 @@ class Centred(Metric):
         return self._metric.least_gain(penalized)
 
 
+class Contrasts(Metric):
+    """A metric of the differences between each score row and the last one.
+
+    It has one score row of variables fewer. Like `Centred`, its steps sum to 0 over the rows.
+    """
+
+    def __init__(self, metric: Metric, n_scores: int) -> None:
+        self._metric = metric
+        self._differences = np.eye(n_scores)[:-1] - np.eye(n_scores)[-1]
+        self._centring = np.eye(n_scores)[:-1] - 1 / n_scores
+
+    def times(self, w: Array) -> Array:
+        return _across(self._differences.T, self._metric.times(_across(self._differences, w)))
+
+    def to_model(self, z: Array) -> Array:
+        return _across(self._centring.T, self._metric.to_model(z))
+
+    def from_model(self, w: Array) -> Array:
+        return self._metric.from_model(_across(self._differences, w))
+
+    def from_gradient(self, g: Array) -> Array:
+        return self._metric.from_gradient(_across(self._centring, g))
+
+
+def _across(matrix: Array, x: Array) -> Array:
+    """Multiply each model's score rows by a matrix."""
+    return (matrix @ x.reshape(*x.shape[:-1], matrix.shape[1], -1)).reshape(*x.shape[:-1], -1)
+
+
 def _root(H: Array, floor: float) -> Array:
     """Return the lower Cholesky factor. It does not depend on the columns' scales."""
     diagonal = np.where(H.diagonal() > 1e-300, H.diagonal(), 1)

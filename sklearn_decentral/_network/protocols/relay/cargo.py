@@ -25,7 +25,7 @@ class Cargo:
     def follow(self, moves: list[Moves], routes: Routes) -> None:
         """Move the payloads of a round, then publish and add up as the routes have."""
         if moves:
-            self._move(Moves(*map(np.concatenate, zip(*moves))))
+            self._move(*np.hstack([np.broadcast_arrays(*each) for each in moves]))
         first_new = len(routes.names) - len(routes.publishers)
         for part, node in enumerate(routes.publishers.tolist(), start=first_new):
             if node in self._held:
@@ -36,18 +36,18 @@ class Cargo:
                 ordered = (parts[part] for part in np.argsort(routes.names).tolist())
                 self._held[node] = {TOTAL: reduce(self._merge, ordered)}
 
-    def _move(self, moves: Moves) -> None:
+    def _move(self, sender: Array, receiver: Array, parts: Array) -> None:
         held, owns = self._held, self._transport.owns
-        leaves, arrives = owns[moves.sender], owns[moves.receiver]
+        leaves, arrives = owns[sender], owns[receiver]
         rows = [
             held[node].pop(part) if part == LOOSE else held[node][part]
-            for node, part in zip(moves.sender[leaves].tolist(), moves.part[leaves].tolist())
+            for node, part in zip(sender[leaves].tolist(), parts[leaves].tolist())
         ]
         outgoing = np.array(rows) if rows else self._none
-        incoming = self._transport.carry(moves.sender, moves.receiver, outgoing)
-        for node, part, row in zip(moves.receiver[arrives], moves.part[arrives], incoming):
-            parts = held[node]
-            parts[part] = self._merge(parts[part], row) if part == LOOSE and part in parts else row
+        incoming = self._transport.carry(sender, receiver, outgoing)
+        for node, part, row in zip(receiver[arrives], parts[arrives], incoming):
+            own = held[node]
+            own[part] = self._merge(own[part], row) if part == LOOSE and part in own else row
 
     def total(self) -> Array:
         """Return the total, of which every owned node has a copy."""

@@ -41,8 +41,8 @@ class OneWayRoutes(Routes):
 
         last_use = self._use(sender * self.n + receiver, t)
         total = (self.done[sender] <= t) & (self.done[sender] > last_use)
-        moves = [Moves.of(sender[total], receiver[total], TOTAL)]
-        if self.done.max() == NEVER:
+        moves = [Moves(sender[total], receiver[total], TOTAL)]
+        if self.n_done < self.n:
             sends = working[sender]
             moves += self._spread(t, sender[sends], receiver[sends], last_use[sends])
             self.gathered[receiver[total]] = self.n

@@ -10,7 +10,7 @@ from ...._base.typing import Array, Statistic
 from ....graphs._parts import Parts
 from ...network import Network
 from .cargo import Cargo, Merge
-from .routes import NEVER, ROUND_SIZE, Routes
+from .routes import ROUND_SIZE, Routes
 from .timing import Timing
 
 # A sum that has made no progress for this many rounds is looked at for a split.
@@ -67,7 +67,7 @@ class Relay:
             if routes.is_over(t):
                 return
             if t >= network.budget:
-                if routes.done.max() < NEVER:
+                if routes.n_done == routes.n:
                     return
                 self._stop(t, quiet_since, BudgetSpent())
             links = network.links(t)
@@ -79,8 +79,8 @@ class Relay:
 
             work += links.n_arcs
             if (t - first) % _QUIET == _QUIET - 1 and not network.topology.traits.static:
-                now = int(routes.gathered.sum() - np.count_nonzero(routes.count))
-                if now != progress or routes.done.max() < NEVER:
+                now = int(routes.gathered.sum()) - routes.n_loose
+                if now != progress or routes.n_done == routes.n:
                     progress, quiet_since, work = now, t, 0
                 elif network.budget == np.inf and network.topology.gives_up(t - quiet_since, work):
                     self._stop(t + 1, quiet_since, None)

@@ -17,21 +17,18 @@ NEVER = 2**40
 STATE_SIZE, ROUND_SIZE = 1, 4
 # In `Moves.part`: the sender's unpublished part, and the total. Any other is a published part.
 LOOSE, TOTAL = -1, -2
+_NONE = np.iinfo(np.int64).max
 _NO_NODES = np.empty(0, dtype=np.intp)
 # The most pairs of an arc and a part that are looked at together.
 _CHUNK = 2**19
 
 
 class Moves(NamedTuple):
-    """Payloads of one round: the sender, the receiver and the part of each."""
+    """Payloads of one round: their senders and receivers, and the part of each or of all."""
 
     sender: Array
     receiver: Array
-    part: Array
-
-    @classmethod
-    def of(cls, sender: Array, receiver: Array, part: int) -> "Moves":
-        return cls(sender, receiver, np.full(len(sender), part))
+    part: Array | int
 
 
 class Routes(ABC):
@@ -52,9 +49,13 @@ class Routes(ABC):
         self.names, self.sizes = _NO_NODES, _NO_NODES
         self.known = np.zeros((n, 0), dtype=bool)
         self.gathered = np.zeros(n, dtype=np.int64)
+        self.n_known = np.zeros(n, dtype=np.int64)
         self.publishers = _NO_NODES
         self.last_published = 0
+        self.n_loose, self.n_done = n, 0
         self._publish_at = start + merge_rounds
+        self._first_due, self._last_start = int(self._publish_at.min()), int(start.max())
+        self._unset = np.full(n, _NONE)
 
     @abstractmethod
     def _exchange(self, t: int, links: Links, send: Send) -> list[Moves]:
@@ -62,28 +63,33 @@ class Routes(ABC):
 
     def is_over(self, t: int) -> bool:
         """Return whether nothing more is sent from round `t` on."""
-        return bool(self.done.max() <= t)
+        return self.n_done == self.n
 
     def run_round(self, t: int, links: Links, send: Send) -> list[Moves]:
         """Advance every node by one round, and return the payloads that travel in it."""
         moves = self._exchange(t, links, send)
         self.publishers = _NO_NODES
-        if self.count.any():
+        if self.n_loose == 1 or (self.n_loose and t + 1 >= self._first_due):
             whole = (self.count == self.n) & (self.start <= t)
             due = (self.count > 0) & (self._publish_at <= t + 1) | whole
-            self._publish(np.flatnonzero(due), t + 1)
-        self.done[(self.gathered == self.n) & (self.done == NEVER)] = t + 1
+            self._publish(due.nonzero()[0], t + 1)
+        if not self.n_loose:
+            finished = ((self.gathered == self.n) & (self.done == NEVER)).nonzero()[0]
+            self.done[finished] = t + 1
+            self.n_done += len(finished)
         return moves
 
     def _publish(self, nodes: Array, t: int) -> None:
         if len(nodes):
             new = np.zeros((self.n, len(nodes)), dtype=bool)
             new[nodes, np.arange(len(nodes))] = True
-            self.known = np.hstack([self.known, new])
-            self.names = np.append(self.names, self.first[nodes])
-            self.sizes = np.append(self.sizes, self.count[nodes])
+            self.known = np.concatenate([self.known, new], axis=1)
+            self.names = np.concatenate([self.names, self.first[nodes]])
+            self.sizes = np.concatenate([self.sizes, self.count[nodes]])
+            self.n_known[nodes] += 1
             self.gathered[nodes] += self.count[nodes]
             self.count[nodes], self.first[nodes] = 0, self.n
+            self.n_loose -= len(nodes)
             self.publishers, self.last_published = nodes, t
 
     def _hand(self, giver: Array, taker: Array) -> Moves:
@@ -91,11 +97,13 @@ class Routes(ABC):
         self.count[giver], self.first[giver] = 0, self.n
         np.add.at(self.count, taker, count)
         np.minimum.at(self.first, taker, first)
-        return Moves.of(giver, taker, LOOSE)
+        self.n_loose = int(np.count_nonzero(self.count))
+        return Moves(giver, taker, LOOSE)
 
     def _learn(self, node: Array, part: Array) -> None:
         """Record parts that are new to their nodes, each pair once."""
         self.known[node, part] = True
+        self.n_known += np.bincount(node, minlength=self.n)
         np.add.at(self.gathered, node, self.sizes[part])
 
     def _chunks(self, n_arcs: int) -> list[slice]:
@@ -104,7 +112,7 @@ class Routes(ABC):
 
     def _lowest(self, node: Array, value: Array) -> tuple[Array, Array]:
         """Return the distinct nodes, and the lowest value of each."""
-        best = np.full(self.n, np.iinfo(np.int64).max)
+        best = self._unset.copy()
         np.minimum.at(best, node, value)
-        found = np.flatnonzero(best < np.iinfo(np.int64).max)
+        found = (best < _NONE).nonzero()[0]
         return found, best[found]

@@ -87,7 +87,7 @@ class Timing:
         routes, parts = self.routes(np.full(n, start), news, NEVER), []
         for t, links in enumerate(islice(rounds, 3 * self.news_rounds), start):
             routes.run_round(t, links, lambda sender, receiver, messages, size: messages)
-            parts.append(max(int(np.count_nonzero(routes.count)), 1))
+            parts.append(max(routes.n_loose, 1))
             if parts[-1] <= math.sqrt(n):
                 break
         return parts

@@ -4,10 +4,12 @@ import numpy as np
 
 from ...._base.typing import Array
 from ....graphs import Links
-from .routes import NEVER, ROUND_SIZE, STATE_SIZE, TOTAL, Moves, Routes, Send
+from .routes import ROUND_SIZE, STATE_SIZE, TOTAL, Moves, Routes, Send
 
 # Greetings of nodes that are not working on this sum. A working node sends its height.
 _BEHIND, _DONE = -1, -2
+# Added to the height by a node that holds no loose part.
+_EMPTY = 2**60
 
 
 class TwoWayRoutes(Routes):
@@ -25,68 +27,78 @@ class TwoWayRoutes(Routes):
 
     def _exchange(self, t: int, links: Links, send: Send) -> list[Moves]:
         n, news = self.n, self._news
-        working = (self.start <= t) & (self.done > t)
         sender, receiver = links.arcs()
-        if not (everyone := working.all()):
-            talks = np.flatnonzero(working[sender] | working[receiver])
-            sender, receiver = sender[talks], receiver[talks]
-        if working[0]:
+        if self.start[0] <= t < self.done[0]:
             news[0] = t
-
         # A greeting has the sender's position, its news, and the names of the parts that it knows.
         height = (t - news) * n + self._position
-        greeting = 2 * height + (self.count > 0)
-        size = STATE_SIZE + ROUND_SIZE + self.id_size * (1 + self.known.sum(axis=1))
-        if not everyone:
-            greeting = np.where(working, greeting, np.where(self.done <= t, _DONE, _BEHIND))
-            size = np.where(working, size, STATE_SIZE)
-        heard = send(sender, receiver, greeting[sender], size[sender])
+        greeting = height + _EMPTY * (self.count == 0)
+        size = self.id_size * self.n_known + (STATE_SIZE + ROUND_SIZE + self.id_size)
 
-        moves, waits, served = [], np.zeros(n, dtype=bool), np.zeros(n, dtype=bool)
-        if not everyone:
-            waits[receiver[heard == _BEHIND]] = True
-            if (has_total := heard == _DONE).any():
-                asker, server = self._lowest(receiver[has_total], sender[has_total])
-                send(asker, server, np.full(len(asker), TOTAL), self.id_size)
-                moves.append(Moves.of(server, asker, TOTAL))
-                self.gathered[asker], served[asker] = n, True
-            both = np.flatnonzero((heard >= 0) & working[receiver])
+        moves, waits = [], np.zeros(n, dtype=bool)
+        if t >= self._last_start and not self.n_done:
+            heard = send(sender, receiver, greeting[sender], size[sender])
+        else:
+            # A node that is not working on this sum only answers a greeting.
+            behind, done = self.start > t, self.done <= t
+            greeting[behind], greeting[done], idle = _BEHIND, _DONE, behind | done
+            size[idle] = STATE_SIZE
+            talks = (~(idle[sender] & idle[receiver])).nonzero()[0]
+            sender, receiver = sender[talks], receiver[talks]
+            heard = send(sender, receiver, greeting[sender], size[sender])
+            if self.n_done:
+                moves.append(self._fetch_total(sender, receiver, heard, send))
+                idle[moves[0].receiver] = True
+            else:
+                waits[receiver[heard == _BEHIND]] = True
+            both = ((heard >= 0) & ~(behind | done)[receiver]).nonzero()[0]
             sender, receiver, heard = sender[both], receiver[both], heard[both]
 
-        np.maximum.at(news, receiver, t - (heard >> 1) // n)
-        if self.count.any():
-            moves.append(self._merge(receiver, heard, height, waits, send))
-        if len(self.names):
-            wanted = np.flatnonzero(~served[receiver])
-            moves += self._spread(sender[wanted], receiver[wanted], send)
-        return moves
+        theirs = heard & (_EMPTY - 1)
+        lowest = height.copy()
+        np.minimum.at(lowest, receiver, theirs)
+        news[:] = t - lowest // n
+        if self.n_loose:
+            below = (theirs < (height * (self.count > 0))[receiver]).nonzero()[0]
+            moves.append(self._merge(receiver[below], heard[below], waits, send))
+        if self.n_done:
+            lacks = (~idle[receiver]).nonzero()[0]
+            sender, receiver = sender[lacks], receiver[lacks]
+        return moves + self._spread(sender, receiver, send) if len(sender) else moves
 
-    def _merge(self, node: Array, heard: Array, height: Array, waits: Array, send: Send) -> Moves:
+    def _fetch_total(self, sender: Array, receiver: Array, heard: Array, send: Send) -> Moves:
+        """Ask the first neighbour that has it for the total."""
+        has_it = (heard == _DONE).nonzero()[0]
+        asker, server = self._lowest(receiver[has_it], sender[has_it])
+        send(asker, server, asker, self.id_size)
+        self.gathered[asker] = self.n
+        return Moves(server, asker, TOTAL)
+
+    def _merge(self, node: Array, heard: Array, waits: Array, send: Send) -> Moves:
         """Offer each part to the lowest lower neighbour, and prefer one that holds a part."""
-        below = np.flatnonzero((heard >> 1) < np.where(self.count > 0, height, 0)[node])
-        heard = heard[below]
-        giver, best = self._lowest(node[below], (heard >> 1) + (1 - (heard & 1)) * NEVER * self.n)
-        taker = best % self.n
-        send(giver, taker, np.ones(len(giver), dtype=bool), STATE_SIZE)
+        giver, best = self._lowest(node, heard)
+        taker = (best & (_EMPTY - 1)) % self.n
+        send(giver, taker, giver, STATE_SIZE)
         # A node that may be about to get a part keeps its own, so that the two travel as one.
         waits[taker] = True
-        free = ~waits[giver]
+        free = (~waits[giver]).nonzero()[0]
         return self._hand(giver[free], taker[free])
 
     def _spread(self, sender: Array, receiver: Array, send: Send) -> list[Moves]:
         """Ask the first neighbour that has it for each part that a node lacks."""
         moves = []
         for chunk in self._chunks(len(sender)):
-            known = self.known[:, chunk]
+            known = np.ascontiguousarray(self.known[:, chunk])
             m = known.shape[1]
             # The greeting has paid for these lists.
             offered = send(sender, receiver, known.take(sender, axis=0), 0)
-            arc, part = np.divmod(np.flatnonzero(offered > known.take(receiver, axis=0)), m)
+            offers = (offered > known.take(receiver, axis=0)).ravel().nonzero()[0]
+            arc = offers // m
             server = np.full(self.n * m, self.n)
-            np.minimum.at(server, receiver[arc] * m + part, sender[arc])
-            asked = np.flatnonzero(server < self.n)
-            asker, part = np.divmod(asked, m)
-            part = send(asker, server[asked], part + chunk.start, self.id_size)
-            moves.append(Moves(server[asked], asker, part))
+            np.minimum.at(server, offers + (receiver[arc] - arc) * m, sender[arc])
+            asked = (server < self.n).nonzero()[0]
+            asker, server = asked // m, server[asked]
+            part = send(asker, server, asked - asker * m + chunk.start, self.id_size)
+            moves.append(Moves(server, asker, part))
             self._learn(asker, part)
         return moves
