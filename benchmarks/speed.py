@@ -23,9 +23,11 @@ def _race(
 ) -> tuple[list[float], str, float]:
     """Return our times, and the name and time of scikit-learn's fastest solver."""
     models, l1_ratio = {str(i): model for i, model in enumerate(ours)}, ours[0].l1_ratio
-    solvers = NEW or ["saga"] if l1_ratio else ["lbfgs", "newton-cg", "newton-cholesky", *NEW]
+    solvers = NEW[1:] or ["saga"] if l1_ratio else ["lbfgs", "newton-cg", "newton-cholesky", *NEW]
     for solver in solvers:
-        rival = LogisticRegression(solver=solver, l1_ratio=l1_ratio, max_iter=1000)
+        rival = LogisticRegression(
+            solver=solver, l1_ratio=l1_ratio, max_iter=100 if solver in NEW else 1000
+        )
         if (model := loosest(rival, X, y, best)) is not None:
             models[solver] = model
     with warnings.catch_warnings(action="ignore"):

@@ -66,14 +66,18 @@ def optimum(X: Any, y: Any) -> float:
 
 
 def loosest(model: Any, X: Any, y: Any, best: float) -> Any:
-    """Return the model at the loosest power-of-ten `tol` that reaches the gap, or None."""
+    """Return the model at the loosest power-of-ten `tol` that reaches the gap.
+
+    It is None for one that is still short at its `max_iter`, or after two seconds.
+    """
     for power in range(1, 13):
         candidate = clone(model).set_params(tol=10.0**-power)
+        started = time.perf_counter()
         with warnings.catch_warnings(action="ignore"):
             candidate.fit(X, y)
         if objective(candidate, X, y) / best - 1 <= GAP:
             return candidate
-        if candidate.n_iter_[0] >= candidate.max_iter:
+        if candidate.n_iter_[0] >= candidate.max_iter or time.perf_counter() - started > 2:
             break
     return None
 

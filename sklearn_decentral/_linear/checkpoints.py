@@ -16,6 +16,9 @@ from .trust import TrustRegion
 # matrix gains much from a refresh. Without one, the solver gains more from keeping its momentum.
 _FIRST_INTERVAL, _GROWTH, _GROWTH_IF_FULL = 3, 1.6, 1.15
 
+# While the objective falls by a factor, Newton's step is about that much too short.
+_MOST_STRETCH = 3
+
 
 class CheckedCourse(FixedCourse):
     """The solver runs from one checkpoint to the next.
@@ -39,7 +42,7 @@ class CheckedCourse(FixedCourse):
         anchor = agreement.evaluate(self._mean_start(), bound)
         assert anchor.metric is not None
         self.observer.bound, penalty = anchor.metric, agreement.objective.penalty
-        task, x = self._pose(anchor, bound)
+        task, x = self._pose(anchor, bound, stretch=2)
         self._region = TrustRegion(anchor.metric, task.smoothness(False), penalty, anchor.value)
 
         # Iterations should not cost fewer rounds than the checkpoints between them.
@@ -64,7 +67,7 @@ class CheckedCourse(FixedCourse):
             self._interval = self._first_interval
             self._caution = min(self._caution * 4, 64)
         self._due = iteration + self._interval
-        return self._pose(anchor, curvature)
+        return self._pose(anchor, curvature, stretch=np.divide(self._anchor.value, anchor.value))
 
     @property
     def _cost(self) -> int:
@@ -81,17 +84,19 @@ class CheckedCourse(FixedCourse):
             return agreement.evaluate(w)._replace(metric=self._anchor.metric), curvature
         return agreement.evaluate(w, curvature), curvature
 
-    def _pose(self, anchor: Evaluation, curvature: Curvature) -> tuple[LinearTask, Array]:
+    def _pose(
+        self, anchor: Evaluation, curvature: Curvature, stretch: float = 1
+    ) -> tuple[LinearTask, Array]:
         """Return the task around an anchor, and the point one exact gradient step from it."""
         objective, metric = self._agreement.objective, anchor.metric
         assert metric is not None
-        everywhere = np.broadcast_to(anchor.x, (objective.n_owned, objective.size))
         # With their differences at the anchor taken out, the nodes start in step.
-        drift = objective.gradients(everywhere) - anchor.gradient
+        drift = objective.gradients_at(anchor.x) - anchor.gradient
         # Small variables keep more digits, but the proximal step needs the true 0.
         origin = None if objective.penalty.has_lasso else anchor.x
         task = LinearTask(self._agreement, curvature, metric, origin, drift, self._caution)
-        step = 1 / task.smoothness(False)
+        newtons = self._agreement.kind == "full" and not objective.loss.quadratic
+        step = (min(stretch, _MOST_STRETCH) if newtons else 1) / task.smoothness(False)
         z = task.from_model(anchor.x) - step * metric.from_gradient(anchor.gradient)
         z = z if task.l1 is None else shrink(z, step * task.l1)
         self._task, self._anchor, self._next = task, anchor, task.to_model(z)

@@ -78,8 +78,12 @@ class SharedTask(LinearTask):
         self._proofs_to_skip = self._failed_proofs = 0
 
     def evaluate(self, x: Array, curvature: bool) -> Evaluation:
-        # At 0, every class has the same curvature, so one matrix serves them all.
-        measured = self._agreement.curvature(x if np.any(x) else None) if curvature else None
+        measured, objective = None, self._objective
+        if curvature and (objective.loss.quadratic or np.any(x)):
+            measured = self._agreement.curvature(x)
+        elif curvature:
+            # One matrix serves every class at 0, and on the way from there it falls by about half.
+            measured = Curvature(objective, self._agreement.kind, share=0.5)
         return self._agreement.evaluate(x, measured)
 
     def is_optimal(self, point: Evaluation, metric: Metric, decrease: float, tol: float) -> bool:

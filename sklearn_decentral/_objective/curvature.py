@@ -16,10 +16,12 @@ _FLOOR, _FLOOR_WITHOUT_RIDGE = 1e-15, 1e-12
 class Curvature:
     """Aᵀ diag(c) A plus the ridge, where c is the rows' curvature at the model `w`.
 
-    With no `w`, c is the loss's bound, and so is the result. `kind` is the preconditioner.
+    With no `w`, c is this `share` of the loss's bound. `kind` is the preconditioner.
     """
 
-    def __init__(self, objective: Objective, kind: str | None, w: Array | None = None) -> None:
+    def __init__(
+        self, objective: Objective, kind: str | None, w: Array | None = None, share: float = 1
+    ) -> None:
         self._objective = objective
         self._kind = kind
         loss, (k, d) = objective.loss, objective.shape
@@ -31,7 +33,7 @@ class Curvature:
 
         def measure(part: Part) -> Array:
             if w is None or self._bound:
-                return np.full(part.weight.shape, loss.bound)
+                return np.full(part.weight.shape, share * loss.bound)
             predictions = loss.predictions(part.shard.scores(w.reshape(k, d)))
             return loss.curvatures(predictions, part.target, self._pairs)
 

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg.blas import dsyrk
 
 from .._base.typing import Array
@@ -41,7 +42,7 @@ def sparse_grams(A: Any, weights: Array) -> Array:
         long, short = np.arange(len(lengths)), short[:0]
     for start in range(0, len(long), 2 * step):
         rows = long[start : start + 2 * step]
-        dense = (A[rows] if len(long) < len(lengths) else A[start : start + 2 * step]).toarray()
+        dense = (A[rows] if len(long) < len(lengths) else _run(A, rows[0], rows[-1] + 1)).toarray()
         for i in range(0, len(rows), step):
             _add(grams, dense[i : i + step], weights[:, rows[i : i + step]])
     # With the longest rows first, those that have a p-th entry are always the first few.
@@ -50,6 +51,13 @@ def sparse_grams(A: Any, weights: Array) -> Array:
         rows, short = np.split(short, [1 + _PIECE // lengths[short[0]]])
         _add_pairs(grams, A, rows, lengths[rows], weights[:, rows])
     return _packed(grams)
+
+
+def _run(A: Any, start: int, stop: int) -> Any:
+    """Return ``A[start:stop]`` without looking at each entry."""
+    entries, starts = slice(A.indptr[start], A.indptr[stop]), A.indptr[start : stop + 1]
+    parts = A.data[entries], A.indices[entries], starts - starts[0]
+    return sparse.csr_array(parts, shape=(stop - start, A.shape[1]))
 
 
 def _add_pairs(grams: Array, A: Any, rows: Array, lengths: Array, weights: Array) -> None:

@@ -115,6 +115,10 @@ class Objective:
         """Return the gradient of each node's smooth part at its own model."""
         return self.local_products(w, self.loss.slopes)
 
+    def gradients_at(self, w: Array) -> Array:
+        """Return the same at one model."""
+        return self.n_nodes * self.shares(w, by_node=True)[:, 1:] + self.penalty.ridge * w
+
     def shares(self, w: Array, by_node: bool) -> Array:
         """Return the owned nodes' share of the mean loss and of its gradient at one model."""
 

@@ -18,7 +18,14 @@ class Metric:
 
     This class itself is the identity, for a fit with no preconditioner. Its methods take a
     vector, or a stack of them in rows.
+
+    Attributes
+    ----------
+    is_full : bool
+        Whether it has the curvature between the features.
     """
+
+    is_full = False
 
     def solve(self, g: Array) -> Array:
         """Return H⁻¹g."""
@@ -112,6 +119,8 @@ class Full(Metric):
     takes to make it positive definite. A block that is repeated is factorized once.
     """
 
+    is_full = True
+
     def __init__(self, blocks: list[Array], floor: float) -> None:
         self._blocks = blocks
         self._floor = floor
@@ -167,6 +176,7 @@ class Centred(Metric):
 
     def __init__(self, metric: Metric, n_scores: int) -> None:
         self._metric = metric
+        self.is_full = metric.is_full
         self._n_scores = n_scores
 
     def _centred(self, x: Array) -> Array:
@@ -200,6 +210,7 @@ class Contrasts(Metric):
 
     def __init__(self, metric: Metric, n_scores: int) -> None:
         self._metric = metric
+        self.is_full = metric.is_full
         self._differences = np.eye(n_scores)[:-1] - np.eye(n_scores)[-1]
         self._centring = np.eye(n_scores)[:-1] - 1 / n_scores
 

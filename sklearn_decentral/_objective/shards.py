@@ -46,7 +46,7 @@ class Columns(NamedTuple):
 class DenseShard:
     """Nodes of nearly one size, padded and stacked. Each node is a group."""
 
-    def __init__(self, X: Array, rows: Array, nodes: Array, sizes: Array, columns: Columns) -> None:
+    def __init__(self, X: Any, rows: Array, nodes: Array, sizes: Array, columns: Columns) -> None:
         self.nodes = nodes
         # Padding repeats a node's last row, so it is as harmless as that row.
         slot = np.arange(sizes.max())
@@ -54,7 +54,8 @@ class DenseShard:
         self._rows = rows[(sizes.cumsum() - sizes)[:, None] + np.minimum(slot, sizes[:, None] - 1)]
         self._A = np.ones((*self._rows.shape, columns.width))
         features = self._A.reshape(-1, columns.width)[:, : len(columns.used)]
-        np.subtract(columns.of(X[self._rows.ravel()]), columns.shift, out=features)
+        own = columns.of(X[self._rows.ravel()])
+        np.subtract(own.toarray() if sparse.issparse(X) else own, columns.shift, out=features)
 
     def take(self, values: Array) -> Array:
         """Lay out the caller's values, of shape (rows, score rows)."""
@@ -165,7 +166,8 @@ Shard = DenseShard | SparseShard
 
 def make_shards(X: Any, node: Array, n_nodes: int, columns: Columns, team: Team) -> list[Shard]:
     """Group the rows by node, and the nodes into shards. Rows whose node is -1 are left out."""
-    is_sparse = sparse.issparse(X)
+    # Rows that are half full take no more room as dense ones, which are faster.
+    is_sparse = sparse.issparse(X) and 2 * X.nnz < X.shape[0] * len(columns.used)
     counts = np.bincount(node + 1, minlength=n_nodes + 1)
     sizes = counts[1:]
     # A narrow key lets NumPy sort by radix.
@@ -178,7 +180,7 @@ def make_shards(X: Any, node: Array, n_nodes: int, columns: Columns, team: Team)
     if not is_sparse:
         nodes = nodes[np.argsort(sizes[nodes], kind="stable")]
     # Several shards keep the temporary arrays small, and give each worker its share.
-    entries = X.nnz if is_sparse else X.size
+    entries = X.nnz if is_sparse else X.shape[0] * columns.width
     count = max(min(3, 1 + entries // 2**17), math.ceil(entries / _SHARD_ENTRIES))
     count = team.size * math.ceil(count / team.size)
     group = (sizes[nodes].cumsum() - sizes[nodes] / 2) * count // sizes.sum()

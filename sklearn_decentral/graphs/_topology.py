@@ -1,5 +1,6 @@
 """A schedule bound to its nodes and its seed: the network of one run."""
 
+import copy
 import itertools
 import textwrap
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ from .._base.errors import SharedError
 from .._base.typing import Array, Seed
 from ._derived import as_schedule
 from ._fixed import FromCallable
-from ._links import Links
+from ._links import DENSE_NODES, Links
 from ._parts import Parts
 from ._rate import Mixing, sampled_rate, spectral_rate
 from ._schedule import Nodes, Traits
@@ -23,6 +24,8 @@ from ._schedule import Nodes, Traits
 _RUN, PROBE_STREAM, _PROBE_VECTORS, PARTITION_STREAM = range(4)
 # The rounds, and the nodes and arcs in all of them, after which a fit stops waiting for a link.
 _LONGEST_OUTAGE, _MOST_WORK = 30_000, 20_000_000
+
+_KEPT = 64
 
 
 def check_size(traits: Traits, n_nodes: int | None, name: str = "n_nodes") -> int | None:
@@ -49,7 +52,11 @@ class Topology:
         # Only a function can have an outage that its traits do not tell of.
         self._open_ended = isinstance(self.schedule, FromCallable)
         # A static graph is drawn once, and must be the run's own.
-        self.first = next(self._draw(_RUN if self.traits.static else PROBE_STREAM))
+        drawn = self._draw(_RUN if self.traits.static else PROBE_STREAM)
+        self.first = next(drawn)
+        # Several constants are measured on the same sample, so a small network keeps its start.
+        kept = itertools.islice(itertools.chain([self.first], drawn), _KEPT)
+        self._probed = itertools.tee(kept, 1)[0] if self.n_nodes <= DENSE_NODES else None
         unweighted_arcs = self.first.directed and self.first.weight is None
         # Gossip needs push-sum on a `directed` network. On a `one_way` one, links carry no reply.
         self.directed = self.traits.directed or unweighted_arcs
@@ -82,7 +89,10 @@ class Topology:
         """Yield the links from round 0 on."""
         if self.traits.static:
             yield from itertools.repeat(self.first)
-        for t, links in enumerate(self._draw(stream)):
+        drawn = self._draw(stream)
+        if stream == PROBE_STREAM and self._probed is not None:
+            drawn = itertools.chain(copy.copy(self._probed), itertools.islice(drawn, _KEPT, None))
+        for t, links in enumerate(drawn):
             if links.directed and links.weight is None and not self.directed:
                 raise ValueError(
                     f"graph is directed in round {t}, but was not in round 0. "

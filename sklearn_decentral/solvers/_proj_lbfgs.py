@@ -13,7 +13,7 @@ from ._stall import Stall
 from ._task import Evaluation
 
 # The iterations before the first refresh of the metric. Each interval doubles the last.
-_FIRST_INTERVAL = 4
+_FIRST_INTERVAL = 3
 # Iterations with no progress, after which the nodes look for a proof, and after which they stop.
 _IDLE, _HOPELESS = 4, 60
 # A decrease by this share is a gradient right to 12 digits, which leaves nothing to gain.
@@ -84,12 +84,14 @@ class ProjLBFGS(Solver):
         if (refresh or stuck) and there.metric is None:
             there = problem.evaluate(there.x, curvature=True)
 
+        # A full matrix at the new point says more than the old steps do.
+        outdated = there.metric is not None and there.metric.is_full
         return _changed(
             state,
             x=np.broadcast_to(there.x, state.x.shape),
             here=there,
             metric=there.metric or metric,
-            pairs=() if stuck else self._remembered(state.pairs, here, there),
+            pairs=() if stuck or outdated else self._remembered(state.pairs, here, there),
             step_size=gamma or problem.step_size,
             t=state.t + 1,
             due=2 * state.due + _FIRST_INTERVAL if refresh else state.due,
