@@ -1,9 +1,12 @@
 """The safeguard of the gossiping solvers, which also refreshes their preconditioner."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._base.typing import Array
 from .._objective.curvature import Curvature
+from .._objective.metric import Metric
 from .._objective.penalty import shrink
 from ..solvers import Evaluation
 from ..solvers._line_search import line_search
@@ -18,6 +21,21 @@ _FIRST_INTERVAL, _GROWTH, _GROWTH_IF_FULL = 3, 1.6, 1.15
 
 # While the objective falls by a factor, Newton's step is about that much too short.
 _MOST_STRETCH = 3
+
+# The most by which failures shorten the step, and the rise that may be rounding error.
+_MOST_CAUTION, _ROUNDING = 64, 1e-12
+
+
+class _Anchor(NamedTuple):
+    """A model that all nodes have evaluated. `drift` is each one's own gradient less the mean.
+
+    With that taken out of their gradients, the nodes start from the anchor in step.
+    """
+
+    point: Evaluation
+    curvature: Curvature
+    metric: Metric
+    drift: Array
 
 
 class CheckedCourse(FixedCourse):
@@ -36,74 +54,73 @@ class CheckedCourse(FixedCourse):
         super().__init__(agreement, start, warm)
         self._step_rounds = step_rounds
         self._caution = 1.0
+        self._anchor: _Anchor
 
     def set_up(self) -> tuple[LinearTask, Array]:
-        agreement, bound = self._agreement, self._agreement.curvature()
-        anchor = agreement.evaluate(self._mean_start(), bound)
-        assert anchor.metric is not None
-        self.observer.bound, penalty = anchor.metric, agreement.objective.penalty
-        task, x = self._pose(anchor, bound, stretch=2)
-        self._region = TrustRegion(anchor.metric, task.smoothness(False), penalty, anchor.value)
+        agreement = self._agreement
+        first = self._measure(self._mean_start(), agreement.curvature())
+        (task, x), bound = self._pose(first, stretch=2), first.metric
+        self.observer.bound, penalty = bound, agreement.objective.penalty
+        self._region = TrustRegion(bound, task.smoothness(False), penalty, first.point.value)
 
         # Iterations should not cost fewer rounds than the checkpoints between them.
         sum_rounds = agreement.relay.timing.sum_rounds
         cheapness = np.clip(sum_rounds / (self._step_rounds or sum_rounds or 1), 1, 12)
         self._due = self._interval = self._first_interval = _FIRST_INTERVAL * float(cheapness)
-        return self._pose(*self._measure(anchor.x)) if self._warm else (task, x)
+        return self._pose(self._measure(first.point.x)) if self._warm else (task, x)
 
     def restart(self, iteration: int, x: Array) -> tuple[LinearTask, Array] | None:
-        agreement, network = self._agreement, self._agreement.relay.network
+        agreement, network, old = self._agreement, self._agreement.relay.network, self._anchor
         if iteration < int(self._due) or network.resume + self._cost > network.budget:
             return None
-        anchor, curvature = self._measure(self._task.to_model(agreement.relay.mean(x)))
-        if anchor.value <= self._anchor.value * (1 + 1e-12):
+        new = self._measure(self._task.to_model(agreement.relay.mean(x)))
+        if new.point.value <= old.point.value * (1 + _ROUNDING):
             self._interval *= _GROWTH_IF_FULL if agreement.kind == "full" else _GROWTH
-            self._caution = max(self._caution / 2, 1)
+            self._caution, stretch = (
+                max(self._caution / 2, 1),
+                np.divide(old.point.value, new.point.value),
+            )
         else:
-            direction = self._next - self._anchor.x
             l1 = agreement.objective.penalty.lasso
-            found = line_search(agreement.evaluate, self._anchor, direction, l1)[1]
-            anchor, curvature = self._measure(found.x)
-            self._interval = self._first_interval
-            self._caution = min(self._caution * 4, 64)
+            found = line_search(agreement.evaluate, old.point, self._next - old.point.x, l1)[1]
+            new, self._interval = self._measure(found.x), self._first_interval
+            self._caution, stretch = min(self._caution * 4, _MOST_CAUTION), 1
         self._due = iteration + self._interval
-        return self._pose(anchor, curvature, stretch=np.divide(self._anchor.value, anchor.value))
+        return self._pose(new, stretch)
+
+    def models(self, iteration: int, x: Array) -> Array:
+        if iteration == 0:
+            return self._start
+        return self._region.clip(self._task.to_model(x), self._anchor.point)
 
     @property
     def _cost(self) -> int:
         """The rounds that a checkpoint and the next iteration may take."""
         timing = self._agreement.relay.timing
-        return 2 * (timing.sum_rounds + timing.spread_rounds - timing.news_rounds) + (
-            self._step_rounds or 0
-        )
+        slow_sum = timing.sum_rounds + timing.spread_rounds - timing.news_rounds
+        return 2 * slow_sum + (self._step_rounds or 0)
 
-    def _measure(self, w: Array) -> tuple[Evaluation, Curvature]:
+    def _measure(self, w: Array, curvature: Curvature | None = None) -> _Anchor:
+        """Agree on a model's objective, gradient and curvature, in one sum."""
         agreement = self._agreement
-        curvature = agreement.curvature(w)
-        if agreement.objective.loss.quadratic:
-            return agreement.evaluate(w)._replace(metric=self._anchor.metric), curvature
-        return agreement.evaluate(w, curvature), curvature
+        gradients = agreement.objective.gradients_at(w)
+        if curvature is None and agreement.objective.loss.quadratic:
+            point = agreement.evaluate(w)
+            return self._anchor._replace(point=point, drift=gradients - point.gradient)
+        curvature = curvature or agreement.curvature(w)
+        point = agreement.evaluate(w, curvature)
+        return _Anchor(point, curvature, point.metric or Metric(), gradients - point.gradient)
 
-    def _pose(
-        self, anchor: Evaluation, curvature: Curvature, stretch: float = 1
-    ) -> tuple[LinearTask, Array]:
+    def _pose(self, anchor: _Anchor, stretch: float = 1) -> tuple[LinearTask, Array]:
         """Return the task around an anchor, and the point one exact gradient step from it."""
-        objective, metric = self._agreement.objective, anchor.metric
-        assert metric is not None
-        # With their differences at the anchor taken out, the nodes start in step.
-        drift = objective.gradients_at(anchor.x) - anchor.gradient
+        objective, (point, curvature, metric, drift) = self._agreement.objective, anchor
         # Small variables keep more digits, but the proximal step needs the true 0.
-        origin = None if objective.penalty.has_lasso else anchor.x
+        origin = None if objective.penalty.has_lasso else point.x
         task = LinearTask(self._agreement, curvature, metric, origin, drift, self._caution)
-        newtons = self._agreement.kind == "full" and not objective.loss.quadratic
-        step = (min(stretch, _MOST_STRETCH) if newtons else 1) / task.smoothness(False)
-        z = task.from_model(anchor.x) - step * metric.from_gradient(anchor.gradient)
+        stretches = metric.is_full and not objective.loss.quadratic
+        step = (np.fmin(stretch, _MOST_STRETCH) if stretches else 1) / task.smoothness(False)
+        z = task.from_model(point.x) - step * metric.from_gradient(point.gradient)
         z = z if task.l1 is None else shrink(z, step * task.l1)
         self._task, self._anchor, self._next = task, anchor, task.to_model(z)
         self.observer.metric = metric
         return task, np.tile(z, (objective.n_owned, 1))
-
-    def models(self, iteration: int, x: Array) -> Array:
-        if iteration == 0:
-            return self._start
-        return self._region.clip(self._task.to_model(x), self._anchor)

@@ -97,7 +97,7 @@ class DualityGap:
             energy = float(residual @ solved)
             direction = solved + energy / last * direction
             image = self._hessian_times(direction) * self._free
-            if not direction @ image > 0:
+            if not (energy > 0 and direction @ image > 0):
                 return
             length, last = energy / (direction @ image), energy
             step, residual = step + length * direction, residual - length * image

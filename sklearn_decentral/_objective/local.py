@@ -117,7 +117,9 @@ class Objective:
 
     def gradients_at(self, w: Array) -> Array:
         """Return the same at one model."""
-        return self.n_nodes * self.shares(w, by_node=True)[:, 1:] + self.penalty.ridge * w
+        shares = self.shares(w, by_node=True)
+        self._last = w.copy(), shares.sum(axis=0)
+        return self.n_nodes * shares[:, 1:] + self.penalty.ridge * w
 
     def shares(self, w: Array, by_node: bool) -> Array:
         """Return the owned nodes' share of the mean loss and of its gradient at one model."""
@@ -131,7 +133,7 @@ class Objective:
 
         if by_node:
             return self.total(term, 1 + self.size, by_node)
-        # The observer often looks at the very model that the nodes have just evaluated.
+        # The same model is often evaluated twice in a row, as by the nodes and the observer.
         if self._last is None or not np.array_equal(self._last[0], w):
             self._last = w.copy(), self.total(term, 1 + self.size, by_node)
         return self._last[1]

@@ -66,7 +66,7 @@ class Timing:
         rounds = self._topology.rounds(PROBE_STREAM)
         news = np.full(self._topology.n_nodes, -1)
         samples, t = [], 0
-        for _ in range(self._n_samples // 2 + 2):
+        for _ in range(3):
             parts = self._merge_sample(rounds, t, news)
             t += len(parts)
             # Each part that is left goes to every node, and each round of merging delays all.
