@@ -103,6 +103,9 @@ class Run:
                 self._bar.update()
             if self._iteration % settings.record_every == 0:
                 self._observe()
+            # Between checkpoints, no error floor can be the cause of a stall.
+            if self._stopping.hopeless and self._plan.has_checkpoints:
+                return
 
     def _observe(self, last: bool = False) -> None:
         iteration, observer = self._iteration, self._course.observer

@@ -50,6 +50,7 @@ class Plan:
             gossip = "chebyshev" if accelerates else "plain"
             self.consensus = "exact" if self.solver.searches else gossip
         self.exact = self.consensus == "exact"
+        self.has_checkpoints = self.solver.refreshes and settings.step_size == "auto"
         self._check_honoured(nature)
 
     def _auto_solver(self, nature: Nature) -> str:

@@ -4,6 +4,9 @@ from .._base.typing import Array
 from ..solvers._stall import Stall
 from .course import Look, Observer
 
+# Iterations with no progress, after which a run has stalled, and after which it may as well stop.
+_IDLE, _HOPELESS = 30, 300
+
 
 class Stopping:
     """Asks for a proof when the errors are within `tol`, or have stalled at rounding error."""
@@ -13,11 +16,13 @@ class Stopping:
         self._tol = tol
         self._stall = Stall()
         self._next_try = 0
+        self.hopeless = False
 
     def converged(self, iteration: int, look: Look, models: Array, last: bool) -> bool:
         """Return whether the run may end at this look."""
         idle = self._stall.idle(iteration, look.objective, look.gradient_error)
-        stalled = idle >= max(30, iteration // 2)
+        stalled = idle >= max(_IDLE, iteration // 2)
+        self.hopeless = self._tol > 0 and stalled and idle >= _HOPELESS
         if self._tol == 0 or (iteration < self._next_try and not last):
             return False
         if not (stalled or self._is_within_tol(look, models)):

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._base.typing import Array
 from .._engine.course import Course
+from .._objective.class_metrics import centred
 from .agreement import Agreement
 from .observer import LinearObserver
 from .task import LinearTask, SharedTask
@@ -25,8 +26,7 @@ class FixedCourse(Course):
         self._warm = warm
         if warm and agreement.kind and objective.loss.relative and not objective.penalty.has_lasso:
             # No preconditioned step changes the sum of the classes, and it is 0 at the optimum.
-            rows = start.reshape(len(start), *objective.shape)
-            start = (rows - rows.mean(axis=1, keepdims=True)).reshape(start.shape)
+            start = centred(start, objective.shape[0])
         self._start = start
 
     def _mean_start(self) -> Array:

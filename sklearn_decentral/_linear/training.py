@@ -125,7 +125,7 @@ def _course(job: Job, agreement: Agreement, protocols: Protocols) -> Course:
     plan, start, warm = job.plan, _start(job, agreement.objective), job.start is not None
     if plan.solver.searches:
         return SharedCourse(agreement, start, warm)
-    if plan.solver.refreshes and plan.settings.step_size == "auto":
+    if plan.has_checkpoints:
         k = plan.gossip_rounds(protocols.gossip) if plan.solver.projects else 1
         return CheckedCourse(agreement, start, warm, k)
     return FixedCourse(agreement, start, warm)

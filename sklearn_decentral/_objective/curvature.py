@@ -3,14 +3,15 @@
 import numpy as np
 
 from .._base.typing import Array
+from .class_metrics import Centred, Contrasts
 from .grams import triangle
 from .local import Objective, Part
-from .metric import Centred, Contrasts, Diagonal, Full, Metric
+from .metric import Diagonal, Full, Metric
 
 # Up to this many coefficients, a full matrix also has the curvature between classes.
 _COUPLED_SIZE = 1024
 # A full matrix's diagonal is raised by this share. With no ridge, it may well be singular.
-_FLOOR, _FLOOR_WITHOUT_RIDGE = 1e-15, 1e-12
+_FLOOR, _FLOOR_WITHOUT_RIDGE = 1e-15, 1e-14
 
 
 class Curvature:
@@ -91,7 +92,10 @@ class Curvature:
                 H[:, -1, :, -1] += H[:, -1, :, -1].diagonal().min() / k
             return Full([H.reshape(k * d, -1)], floor)
         H[:, own, :, own] += penalty.ridge[:d, None, None] * (np.eye(k) - 1 / k)
-        return Contrasts(Full([H[:-1, :, :-1].reshape((k - 1) * d, -1)], floor), k)
+        # A huge cell can tie two classes together. As a variable of its own, their difference
+        # does not drown the rest.
+        base = np.einsum("kdkd->kd", H).argmax(axis=0) == np.arange(k)[:, None]
+        return Contrasts(Full([H.reshape(k * d, -1)], floor).subset(np.flatnonzero(~base)), base)
 
     def products(self, w: Array) -> Array:
         """Multiply each node's vector by its own matrix."""

@@ -21,8 +21,8 @@ Total = Callable[[Statistic], Array]
 # A sum is taken for exact within this share of the sum of its terms' sizes.
 _ROUNDING = 16 * np.finfo(float).eps
 # A coefficient with no penalty is searched only as far as moves a typical score by this much.
-_REACH = 1e3
-_MOST_STEPS, _MOST_ATTEMPTS = 300, 3
+_REACH = 100
+_MOST_STEPS, _MOST_ATTEMPTS = 300, 4
 
 
 class DualityGap:
@@ -38,6 +38,8 @@ class DualityGap:
         self._predictions = objective.each(
             lambda part: objective.loss.predictions(part.shard.scores(coef))
         )
+        # What the steps so far have added to the scores. Summing these keeps the most digits.
+        self._changes = [np.zeros(part.target.shape) for part in objective.parts]
         # The u for which the penalty's gap is 0, wherever the model is not 0.
         self._ideal = penalty.ridge * w + penalty.lasso * np.sign(w)
         self._free = (w != 0) | (penalty.lasso == 0)
@@ -57,10 +59,10 @@ class DualityGap:
                 guess[self._intercepts] *= attempt > 0
                 if not self._penalty_gap(guess) > target / 4 ** (1 + 2 * attempt):
                     break
-            step += more
             if len(self._intercepts):
-                step[self._intercepts] += self._intercept_inverse @ left[self._intercepts]
-            rows_gap, u = self._dual(step)
+                more[self._intercepts] += self._intercept_inverse @ left[self._intercepts]
+            step += more
+            rows_gap, u = self._move(more)
             gap = rows_gap + self._penalty_gap(u)
             if target < gap and attempt == 0 and rows_gap < target:
                 self._allowance = _ROUNDING * self._sizes()
@@ -103,11 +105,11 @@ class DualityGap:
             step, residual = step + length * direction, residual - length * image
             yield step, residual
 
-    def _sum(self, term: Callable[..., list[Array]], width: int) -> Array:
-        """Add up ``term(part, predictions, by_node)`` over all nodes."""
+    def _sum(self, term: Callable[..., list[Array]], width: int, *more: list[Array]) -> Array:
+        """Add up ``term(part, predictions, ..., by_node)`` over all nodes."""
         return self._total(
             lambda by_node: self._objective.total(
-                lambda part, p: term(part, p, by_node), width, by_node, self._predictions
+                lambda *items: term(*items, by_node), width, by_node, self._predictions, *more
             )
         )
 
@@ -120,16 +122,22 @@ class DualityGap:
 
         return self._sum(term, len(v)) + objective.penalty.ridge * v
 
-    def _dual(self, step: Array) -> tuple[float, Array]:
-        """Return the rows' gap and u, for the slopes after a step."""
+    def _move(self, step: Array) -> tuple[float, Array]:
+        """Take one more step, and return the rows' gap and u for the slopes after it."""
         objective = self._objective
 
-        def term(part: Part, p: Array, by_node: bool) -> list[Array]:
-            change = part.shard.scores(step.reshape(objective.shape))
+        def add(part: Part, p: Array, change: Array) -> None:
+            more = part.shard.scores(step.reshape(objective.shape))
+            change += (
+                more - (p * more).sum(axis=1, keepdims=True) if objective.loss.relative else more
+            )
+
+        def term(part: Part, p: Array, change: Array, by_node: bool) -> list[Array]:
             slopes, gaps = (a * part.weight for a in objective.loss.dual(p, part.target, change))
             return [part.shard.sums(gaps, by_node), part.shard.row_sums(slopes, by_node)]
 
-        total = self._sum(term, 1 + len(step))
+        objective.each(add, self._predictions, self._changes)
+        total = self._sum(term, 1 + len(step), self._changes)
         return float(total[0]), -total[1:]
 
     def _sizes(self) -> Array:

@@ -47,7 +47,7 @@ class ProjLBFGS(Solver):
     def init(self, x: Array, problem: Problem) -> State:
         check_integer("memory", self.memory, 1)
         here = problem.evaluate(x[0], curvature=True)
-        schedule = {"t": 0, "due": _FIRST_INTERVAL, "stall": Stall()}
+        schedule = {"t": 0, "age": 0, "interval": _FIRST_INTERVAL, "stall": Stall()}
         return State(x=x, here=here, metric=here.metric, pairs=(), **schedule)
 
     def step(self, state: State, problem: Problem) -> State:
@@ -67,8 +67,11 @@ class ProjLBFGS(Solver):
         if spent and problem.tol == 0:
             return _changed(state, finished=True)
 
+        # If B sees no way down and there is no proof, B is likely out of date.
+        misled = 2 * decrease <= problem.tol**2 * here.value
+        interval = _FIRST_INTERVAL if misled else state.interval
+        refresh = state.age + 1 >= interval
         # The curvature rides on the first trial, which is nearly always the one that is taken.
-        refresh = state.t + 1 >= state.due
         rides = iter([refresh])
         gamma, there = line_search(
             lambda x: problem.evaluate(x, curvature=next(rides, False)),
@@ -94,7 +97,8 @@ class ProjLBFGS(Solver):
             pairs=() if stuck or outdated else self._remembered(state.pairs, here, there),
             step_size=gamma or problem.step_size,
             t=state.t + 1,
-            due=2 * state.due + _FIRST_INTERVAL if refresh else state.due,
+            age=0 if refresh else state.age + 1,
+            interval=2 * interval if refresh else interval,
         )
 
     def _remembered(self, pairs: tuple, here: Evaluation, there: Evaluation) -> tuple:
