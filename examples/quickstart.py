@@ -12,7 +12,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn_decentral import DecentralizedLogisticRegression, compare_with_centralized
 from sklearn_decentral.plotting import ConvergenceDisplay
 
-BUDGET = 250
+BUDGET = 110
 K = "model__inner_iterations"
 
 X, y = load_breast_cancer(return_X_y=True)
@@ -23,7 +23,7 @@ model = DecentralizedLogisticRegression(n_nodes=20, partition="sorted", random_s
 default = Pipeline([("scale", StandardScaler()), ("model", model)]).fit(X, y)
 
 limited = clone(default).set_params(model__max_rounds=BUDGET)
-search = GridSearchCV(limited, {K: [1, 2, 4, 20]}, scoring="neg_log_loss").fit(X, y)
+search = GridSearchCV(limited, {K: [1, 2, 4, 12]}, scoring="neg_log_loss").fit(X, y)
 
 central = clone(default).set_params(model=LogisticRegression()).fit(X, y)
 print(f"{'':<32}{'accuracy':>9}{'gap':>9}{'rounds':>8}")

@@ -15,6 +15,7 @@ _X_LABELS = {
     "rounds": "Communication rounds",
     "iteration": "Iterations",
     "bytes": "Bytes sent",
+    "airtime": "Time on air (s)",
     "time": "Time (s)",
 }
 _Y_LABELS = {
@@ -36,12 +37,15 @@ class ConvergenceDisplay:
     ----------
     histories : dict of str to dict
         The ``history_`` of each curve, by label.
-    x : {"rounds", "iteration", "bytes", "time"}, default="rounds"
-        The horizontal axis.
+    x : {"rounds", "iteration", "bytes", "airtime", "time"}, default="rounds"
+        The horizontal axis. "airtime" is rounds × `latency` + peak bytes / `bandwidth`.
     y : {"objective", "disagreement", "gradient_norm"}, default="objective"
         The vertical axis.
     optimum : float, default=None
         If given, the objective is drawn as the gap to it, on a log axis.
+    latency, bandwidth : float, default=None
+        For "airtime": the seconds that an empty round takes, and the bytes that a node sends
+        in a second.
 
     Attributes
     ----------
@@ -60,11 +64,15 @@ class ConvergenceDisplay:
         x: str = "rounds",
         y: str = "objective",
         optimum: float | None = None,
+        latency: float | None = None,
+        bandwidth: float | None = None,
     ) -> None:
         self.histories = histories
         self.x = x
         self.y = y
         self.optimum = optimum
+        self.latency = latency
+        self.bandwidth = bandwidth
 
     @classmethod
     def from_estimators(
@@ -74,6 +82,9 @@ class ConvergenceDisplay:
         y: str = "objective",
         optimum: float | None = None,
         ax: Any = None,
+        *,
+        latency: float | None = None,
+        bandwidth: float | None = None,
         **line_kw: Any,
     ) -> Self:
         """Draw the histories of fitted models.
@@ -82,8 +93,8 @@ class ConvergenceDisplay:
         ----------
         models : estimator, or dict of estimators by label
             Each fitted: alone, ending a `Pipeline`, or as the best estimator of a search.
-        x : {"rounds", "iteration", "bytes", "time"}, default="rounds"
-            The horizontal axis.
+        x : {"rounds", "iteration", "bytes", "airtime", "time"}, default="rounds"
+            The horizontal axis. "airtime" is rounds × `latency` + peak bytes / `bandwidth`.
         y : {"objective", "disagreement", "gradient_norm"}, default="objective"
             The vertical axis.
         optimum : float, default=None
@@ -91,6 +102,9 @@ class ConvergenceDisplay:
             `compare_with_centralized` finds it.
         ax : matplotlib Axes, default=None
             Where to draw. None makes a new figure.
+        latency, bandwidth : float, default=None
+            For "airtime": the seconds that an empty round takes, and the bytes that a node
+            sends in a second.
         **line_kw : dict
             Passed to matplotlib's ``plot``.
 
@@ -103,7 +117,8 @@ class ConvergenceDisplay:
             model = unwrap(models, "models")[1]
             models = {str(model.solver_): model}
         histories = {str(name): unwrap(m, "models")[1].history_ for name, m in models.items()}
-        return cls(histories, x=x, y=y, optimum=optimum).plot(ax, **line_kw)
+        display = cls(histories, x=x, y=y, optimum=optimum, latency=latency, bandwidth=bandwidth)
+        return display.plot(ax, **line_kw)
 
     def plot(self, ax: Any = None, **line_kw: Any) -> Self:
         """Draw the curves.
@@ -127,10 +142,17 @@ class ConvergenceDisplay:
             refuse("y", self.y, "'objective' when optimum is given, or leave optimum out")
         if not self.histories:
             refuse("models", self.histories, "at least one fitted model")
+        if self.x == "airtime":
+            check_number("latency", self.latency, "[0, inf)")
+            check_number("bandwidth", self.bandwidth, "(0, inf]")
+        elif (self.latency, self.bandwidth) != (None, None):
+            refuse("x", self.x, "'airtime' when latency or bandwidth is given, or leave them out")
+        places = {label: self._places(label, history) for label, history in self.histories.items()}
         try:
             import matplotlib.pyplot as plt
             from matplotlib.cbook import normalize_kwargs
             from matplotlib.lines import Line2D
+            from matplotlib.ticker import EngFormatter
         except ImportError as error:
             raise ImportError(
                 "ConvergenceDisplay needs matplotlib. Run `pip install matplotlib`, or install "
@@ -150,7 +172,7 @@ class ConvergenceDisplay:
                 "markersize": 5,
             }
             style |= normalize_kwargs(line_kw, Line2D)
-            self.lines_ += self.ax_.plot(history[self.x], self._heights(history), **style)
+            self.lines_ += self.ax_.plot(places[label], self._heights(history), **style)
 
         y_label = _Y_LABELS[self.y]
         if self.optimum is not None:
@@ -158,9 +180,22 @@ class ConvergenceDisplay:
         if self.optimum is not None or self.y != "objective":
             self.ax_.set_yscale("log", nonpositive="mask")
         self.ax_.set(xlabel=_X_LABELS[self.x], ylabel=y_label)
+        if self.x == "bytes":
+            self.ax_.xaxis.set_major_formatter(EngFormatter(unit="B"))
         self.ax_.grid(alpha=0.3)
         self.ax_.legend(handlelength=3)
         return self
+
+    def _places(self, label: str, history: Mapping[str, Array]) -> Array:
+        key = "peak_bytes" if self.x == "airtime" else self.x
+        if key not in history:
+            raise ValueError(
+                f"x={self.x!r} needs history_[{key!r}], which the model {label!r} lacks, as an "
+                "earlier release stored it. Fit it again."
+            )
+        if self.latency is None or self.bandwidth is None:
+            return history[key]
+        return history["rounds"] * self.latency + history[key] / self.bandwidth
 
     def _heights(self, history: Mapping[str, Array]) -> Array:
         values = np.asarray(history[self.y])

@@ -10,12 +10,17 @@ from sklearn_decentral import graphs
 
 
 @pytest.mark.parametrize("partition", ["iid", "sorted"])
-@pytest.mark.parametrize(("name", "rounds"), [("a9a", 400), ("ijcnn1.val", 500), ("w8a", 2500)])
-def test_the_papers_data_on_the_papers_network(name, rounds, partition):
+@pytest.mark.parametrize(
+    ("name", "rounds", "megabytes"),
+    [("a9a", 100, 495), ("ijcnn1.val", 130, 50), ("w8a", 190, 3816)],
+)
+def test_the_papers_data_on_the_papers_network(name, rounds, megabytes, partition):
     model = Model(100, graph=graphs.ErdosRenyi(p=0.1), partition=partition).fit(*load(name))
     assert_centralized(model, name)
     reached = model.history_["objective"] / optimum(name) - 1 <= 1e-6
     assert model.history_["rounds"][reached][0] <= rounds
+    assert model.history_["bytes"][-1] <= megabytes * 1e6
+    assert (model.solver_, model.consensus_) == ("tracked-proj-gd", "plain")
 
 
 @pytest.mark.parametrize("preconditioner", ["auto", "diagonal"])

@@ -2,17 +2,21 @@
 
 import subprocess
 import sys
+import warnings
+from types import MappingProxyType
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from helpers import Model, load, objective, reference, small
 from numpy.testing import assert_allclose, assert_array_equal
+from optimum import Pooled
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler, scale
+from sklearn.preprocessing import StandardScaler, TargetEncoder, scale
 
 from sklearn_decentral import compare_with_centralized
 from sklearn_decentral.plotting import ConvergenceDisplay
@@ -74,6 +78,39 @@ def test_a_reference_that_stops_short_is_reported(monkeypatch):
         compare_with_centralized(Model().fit(*small()), *small())
 
 
+@pytest.mark.parametrize("setting", [{}, {"l1_ratio": 1}], ids=str)
+def test_the_reference_is_right_where_scikit_learn_stalls(setting):
+    X, y = small(3, n_features=3)
+    X[7, 0], X[:, 1] = 1e13, 1e4 * X[:, 1]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = compare_with_centralized(Model(tol=0, max_iter=2, **setting).fit(X, y), X, y)
+    pooled = Pooled(X, y, np.ones(len(y)), 1, setting.get("l1_ratio", 0), True)
+    with np.errstate(all="ignore"):
+        assert_allclose(result.optimum, pooled.minimum(np.zeros(12)), rtol=1e-6)
+    assert all("stopped short" in str(warning.message) for warning in caught)
+
+
+def test_rows_that_the_model_never_saw_are_pointed_out():
+    X, y = small()
+    X = np.column_stack([np.arange(len(y)) // 2, np.round(X[:, 0])])
+    pipeline = make_pipeline(TargetEncoder(), Model()).fit(X, y)
+    with pytest.warns(UserWarning, match="not the training rows"):
+        compare_with_centralized(pipeline, X, y)
+
+
+@pytest.mark.parametrize(
+    "class_weight",
+    ["balanced", {0: 2, 1: 1, 2: 1, 7: 3}, MappingProxyType({1: 4}), {2: 0}],
+    ids=str,
+)
+def test_a_frozen_model_with_any_class_weight(class_weight):
+    (X, y), weight = small(3), np.linspace(0, 2, 120)
+    model = Model(class_weight=class_weight).fit(X, y, weight)
+    with warnings.catch_warnings(action="error"):
+        result = compare_with_centralized(FrozenEstimator(model), X, y, weight)
+    assert abs(result.objective_gap) <= 1e-6
+
+
 def test_wrong_models_and_data_are_refused():
     X, y = small()
     with pytest.raises(NotFittedError):
@@ -103,6 +140,22 @@ def test_one_model_on_given_axes():
     assert [line.get_linestyle() for line in ax.lines] == [":", "--"]
     with pytest.raises(ValueError, match="did you mean 'rounds'"):
         ConvergenceDisplay.from_estimators(pipeline, x="round")
+
+
+def test_time_on_air_and_the_units_of_bytes():
+    model = Model().fit(*load("breast_cancer"))
+    history = model.history_
+    display = ConvergenceDisplay.from_estimators(model, x="airtime", latency=0.1, bandwidth=1e4)
+    expected = history["rounds"] / 10 + history["peak_bytes"] / 1e4
+    assert_allclose(display.lines_[0].get_xdata(), expected)
+    assert (
+        ConvergenceDisplay.from_estimators(model, x="bytes").ax_.xaxis.major.formatter(2e6)
+        == "2 MB"
+    )
+    with pytest.raises(ValueError, match="bandwidth=None"):
+        ConvergenceDisplay.from_estimators(model, x="airtime", latency=0.1)
+    with pytest.raises(ValueError, match="x='rounds'.*'airtime'"):
+        ConvergenceDisplay.from_estimators(model, latency=0.1)
 
 
 def test_the_package_runs_without_its_extras():

@@ -16,7 +16,7 @@ from sklearn.model_selection import GridSearchCV
 
 import sklearn_decentral
 
-PICTURES = ["quickstart", "search_under_budget", "moving_swarm"]
+PICTURES = ["quickstart", "search_under_budget", "moving_swarm", "sensor_field", "price_a_radio"]
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from sklearn.base import is_classifier
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression, Ridge
 
 from .._base.typing import Array
@@ -35,7 +36,11 @@ def fit_references(ours: Any, X: Any, y: Array, weight: Array) -> Iterator[Any]:
             changed = (X - shift) * factor
         # Its warnings are about so tight a tolerance. `finish` judges the result.
         with warnings.catch_warnings(action="ignore"):
-            reference.fit(changed, y, sample_weight=weight)
+            try:
+                reference.fit(changed, y, sample_weight=weight)
+            except ConvergenceWarning:
+                # Its Newton solvers for L1 raise this where they fail.
+                reference.set_params(solver="saga").fit(changed, y, sample_weight=weight)
         reference.coef_ = reference.coef_ * factor
         reference.intercept_ = reference.intercept_ - reference.coef_ @ shift
         yield reference

@@ -67,6 +67,9 @@ class CheckedCourse(FixedCourse):
         sum_rounds = agreement.relay.timing.sum_rounds
         cheapness = np.clip(sum_rounds / (self._step_rounds or sum_rounds or 1), 1, 12)
         self._due = self._interval = self._first_interval = _FIRST_INTERVAL * float(cheapness)
+        if bound.is_full and agreement.objective.loss.quadratic:
+            # Newton's first step has solved it, and only waits to be checked.
+            self._due = 1
         return self._pose(self._measure(first.point.x)) if self._warm else (task, x)
 
     def restart(self, iteration: int, x: Array) -> tuple[LinearTask, Array] | None:

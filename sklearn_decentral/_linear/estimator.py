@@ -21,6 +21,7 @@ from .._base.team import serial_blas
 from .._base.typing import Array
 from .._engine.plan import Nature, Plan
 from .._engine.settings import Settings
+from .._engine.setup import check_in_reach
 from .._network.network import ITEM_SIZE
 from .._network.transports import World, open_world
 from .._objective.local import Goal
@@ -33,7 +34,7 @@ from .agreement import matrix_pays
 from .data import Table, canonical, feature_checks, has_no_rows, read_sites, read_weights
 from .node_models import model_attributes, resume
 from .placement import Roster, label_array
-from .training import Job, Trained, train
+from .training import Job, Trained, has_set_up, train
 
 
 class LinearModel(BaseEstimator, ABC):
@@ -187,6 +188,8 @@ class LinearModel(BaseEstimator, ABC):
             nodes, start = roster.nodes(), None
             placement = roster.place(nodes, goal.y, as_partitioner(self.partition), seed)
             topology = Topology(self.graph, nodes, seed)
+            if settings.max_rounds and has_set_up(self.preconditioner, settings):
+                check_in_reach(topology, settings.max_rounds)
             wide = not matrix_pays(k, d + intercept, goal.total_weight)
             plan = Plan(settings, topology, Nature(goal.l1_ratio, wide))
             if self.preconditioner == "full" and goal.l1_ratio > 0 and not plan.solver.searches:

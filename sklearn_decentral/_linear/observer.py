@@ -76,7 +76,7 @@ class LinearObserver(Observer):
             # The length of a proximal gradient step.
             threshold = objective.penalty.lasso / metric.scale
             residual += np.clip(metric.from_model(point.x) - residual, -threshold, threshold)
-        error = self._relative(residual @ residual, point.value, 10 * point.value)
+        error = self._relative(float(residual @ residual), point.value, 10 * point.value)
         disagreement = math.sqrt(spread / objective.n_nodes)
         return Look(point.value, disagreement, float(norm), error)
 

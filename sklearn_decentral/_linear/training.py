@@ -13,6 +13,7 @@ from .._base.typing import Array
 from .._engine.course import Course
 from .._engine.loop import Outcome, Run
 from .._engine.plan import Plan
+from .._engine.settings import Settings
 from .._engine.setup import within_budget
 from .._network.network import ITEM_SIZE
 from .._network.protocols import Protocols
@@ -51,6 +52,11 @@ class Trained(NamedTuple):
     preconditioner: str | None
 
 
+def has_set_up(preconditioner: str | None, settings: Settings) -> bool:
+    """Return whether the nodes agree on anything first. The published iterations do not."""
+    return preconditioner is not None or settings.step_size == "auto"
+
+
 def train(job: Job, world: World) -> Trained:
     """Run the fit on the processes that host nodes."""
     X, goal, (host, owned, node), plan = job[:4]
@@ -82,8 +88,7 @@ def _every_column(job: Job) -> Columns:
 
 def _agree_on_columns(job: Job, node: Array, protocols: Protocols) -> Columns:
     settings, shifts = job.plan.settings, job.preconditioner is not None
-    if not shifts and settings.step_size != "auto":
-        # The published iteration has no set-up.
+    if not has_set_up(job.preconditioner, settings):
         return _every_column(job)
     with within_budget(protocols.network, settings.max_rounds, last=False):
         n_owned = len(job.placement.owned)

@@ -3,12 +3,14 @@
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import SOLVERS, Model, small, split_ring, unbalanced_digraph
+from helpers import SOLVERS, Model, samples, small, split_ring, unbalanced_digraph
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_decentral._network import transports
+from sklearn_decentral._network.network import Network
 from sklearn_decentral._network.transports.simulated import Simulated
 from sklearn_decentral.graphs import RandomMatching, Unreliable
+from sklearn_decentral.graphs._topology import Topology
 
 
 class Spy(Simulated):
@@ -84,6 +86,15 @@ def test_gossip_is_counted_by_node_and_round(solver, graph, monkeypatch):
     assert_array_equal(model.node_bytes_, sent.sum(axis=0))
     peaks = np.append(0, sent.max(axis=1).cumsum())
     assert_array_equal(model.history_["peak_bytes"], peaks[model.history_["rounds"]])
+
+
+def test_the_protocol_in_the_docs():
+    names = {"np": np}
+    exec(samples("docs/architecture.md")[-1], names)
+    network = Network(Topology("ring", range(7), 0), Spy(7))
+    reached = names["flood"](network, np.eye(7)[:, :2], 2)
+    assert_array_equal(reached.T, [[1, 1, 1, 0, 0, 1, 1], [1, 1, 1, 1, 0, 0, 1]])
+    assert_array_equal(network.traffic().node_bytes, Spy.last.payloads)
 
 
 def test_a_node_that_misses_an_agreement_sits_out_until_it_has_it():

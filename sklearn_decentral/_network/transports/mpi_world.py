@@ -1,6 +1,7 @@
 """The ranks of an MPI job, and their collectives. Importing this module starts MPI."""
 
 import sys
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -21,6 +22,9 @@ except (ImportError, RuntimeError) as error:
     ) from error
 
 T = TypeVar("T")
+
+# Seconds for a traceback to reach the user.
+_LAST_WORDS = 2
 
 
 class MpiWorld(World):
@@ -83,9 +87,10 @@ class MpiWorld(World):
             if self.size == 1:
                 raise
             # The other ranks are waiting for this one's messages, and only Abort frees them.
-            print(f"rank {self.rank} failed in mid-fit:", file=sys.stderr)
-            traceback.print_exc()
+            sys.stderr.write(f"rank {self.rank} failed in mid-fit:\n{traceback.format_exc()}")
             sys.stderr.flush()
+            # The launcher drops what it has not yet forwarded when the job is aborted.
+            time.sleep(_LAST_WORDS)
             self.comm.Abort(1)
         finally:
             comm.Free()

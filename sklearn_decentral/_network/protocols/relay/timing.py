@@ -35,7 +35,7 @@ class Timing:
         topology, n = self._topology, self._topology.n_nodes
         rounds, crossings = topology.rounds(PROBE_STREAM), []
         for i in range(1 if topology.static_symmetric else self._n_samples):
-            crossings.append(_crossing(rounds, i * n // self._n_samples, n, topology))
+            crossings.append(crossing(rounds, i * n // self._n_samples, topology))
             if crossings[-1] is None:
                 break
         return sorted(c for c in crossings if c is not None) or [n]
@@ -93,8 +93,9 @@ class Timing:
         return parts
 
 
-def _crossing(rounds: Iterator[Links], source: int, n: int, topology: Topology) -> int | None:
+def crossing(rounds: Iterator[Links], source: int, topology: Topology) -> int | None:
     """Return the rounds in which news from `source` reaches every node, or None if it stalls."""
+    n = topology.n_nodes
     informed, count, last_gain = np.arange(n) == source, 1, 0
     for t, links in enumerate(rounds, start=1):
         sender, receiver = links.arcs()

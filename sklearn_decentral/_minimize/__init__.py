@@ -1,7 +1,7 @@
 """The solvers and the gossip on their own, without a linear model."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,22 +9,23 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 from sklearn.exceptions import ConvergenceWarning
 
-from ._base.checks import check_integer, check_number, refuse
-from ._base.errors import NetworkSplit
-from ._base.typing import Array, Seed
-from ._engine.course import Course, Look, Observer
-from ._engine.loop import Run
-from ._engine.plan import Nature, Plan
-from ._engine.settings import Settings
-from ._network.protocols import Relay
-from ._network.transports.simulated import Simulated
-from ._objective.metric import Metric
-from .graphs._topology import Topology
-from .solvers import Evaluation, Solver
-from .solvers._task import Task
-
-Value = Callable[[Array], float]
-Gradient = Callable[[Array], ArrayLike]
+from .._base.checks import check_integer, check_number, refuse
+from .._base.errors import NetworkSplit
+from .._base.typing import Array, Seed
+from .._engine.course import Course as Course
+from .._engine.course import Look as Look
+from .._engine.course import Observer as Observer
+from .._engine.loop import Run
+from .._engine.plan import Nature, Plan
+from .._engine.settings import Settings
+from .._network.protocols import Relay as Relay
+from .._network.transports.simulated import Simulated
+from .._objective.metric import Metric as Metric
+from ..graphs._topology import Topology
+from ..solvers import Evaluation as Evaluation
+from ..solvers import Solver
+from ..solvers._task import Task as Task
+from .terms import FromStart, Gradient, Terms, Value
 
 
 def gossip_average(
@@ -152,12 +153,12 @@ def minimize(
     topology = Topology.of(graph, n, random_state, "len(gradients)")
     plan = Plan(settings, topology, Nature(has_values=listed))
     protocols = plan.connect(Simulated(n))
-    terms = _Sum(gradients, fun, protocols.relay)
+    terms = Terms(gradients, fun, protocols.relay)
     with np.errstate(all="ignore"):
         _finite_array("gradients at x0", terms.gradient(start))
         run, meets = Run(plan, protocols), plan.solver.searches and np.ndim(x0) == 2
         try:
-            outcome = run.follow(_FromStart(terms, start, meets))
+            outcome = run.follow(FromStart(terms, start, meets))
         except NetworkSplit as split:
             outcome = run.abandon(terms, start, split)
     if outcome.warning:
@@ -189,64 +190,3 @@ def _finite_array(name: str, values: ArrayLike) -> Array:
     if array.ndim == 0 or array.size == 0 or not np.isfinite(array).all():
         refuse(name, values, "an array of one or more numbers, with no NaN or infinity")
     return array
-
-
-class _Sum(Task, Observer):
-    """The user's terms. The step is always given, so no constant is needed."""
-
-    def __init__(self, gradients: Sequence[Gradient], fun: Any, relay: Relay) -> None:
-        self._gradients = gradients
-        self._fun = fun
-        self.relay = relay
-
-    def gradient(self, x: Array) -> Array:
-        result = np.empty(x.shape)
-        for j, gradient in enumerate(self._gradients):
-            value = np.atleast_1d(gradient(x[j].copy()))
-            if value.shape != x[j].shape:
-                raise ValueError(
-                    f"gradients[{j}] returned shape {value.shape}. Return that of x, {x[j].shape}."
-                )
-            result[j] = value
-        return result
-
-    def _values(self, x: Array) -> Array:
-        functions = [self._fun] if callable(self._fun) else self._fun or [lambda x: np.nan]
-        return np.array([float(np.squeeze(function(x.copy()))) for function in functions])
-
-    def _gradients_at(self, x: Array) -> Array:
-        return self.gradient(np.broadcast_to(x, (len(self._gradients), len(x))))
-
-    def evaluate(self, x: Array, curvature: bool) -> Evaluation:
-        mean = self.relay.mean(np.column_stack([self._values(x), self._gradients_at(x)]))
-        return Evaluation(x, float(mean[0]), mean[1:], Metric() if curvature else None)
-
-    def is_optimal(self, point: Evaluation, metric: Metric, decrease: float, tol: float) -> bool:
-        return bool(np.linalg.norm(point.gradient) * len(self._gradients) <= tol)
-
-    def look(self, models: Array) -> Look:
-        mean = models[0] + (models - models[0]).mean(axis=0)
-        norm = float(np.linalg.norm(self._gradients_at(mean).sum(axis=0)))
-        spread = float(np.linalg.norm(models - mean) / np.sqrt(len(models)))
-        return Look(float(self._values(mean).sum()), spread, norm, norm)
-
-    def consensus_error(self, models: Array, look: Look) -> float:
-        return look.disagreement
-
-    def confirms(self, models: Array, tol: float, stalled: bool) -> bool:
-        look = self.look(models)
-        return max(look.gradient_norm, look.disagreement) <= tol
-
-
-class _FromStart(Course):
-    """Nothing to set up, unless nodes that start apart must hold one point."""
-
-    def __init__(self, terms: _Sum, start: Array, meets: bool) -> None:
-        self.observer = self._terms = terms
-        self._start = start
-        self._meets = meets
-
-    def set_up(self) -> tuple[Task, Array]:
-        if self._meets:
-            self._start[:] = self._terms.relay.mean(self._start)
-        return self._terms, self._start

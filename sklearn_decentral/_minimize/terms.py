@@ -1,0 +1,78 @@
+"""A user's sum of functions, as the loop and the solvers see it."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.typing import Array
+from .._engine.course import Course, Look, Observer
+from .._network.protocols import Relay
+from .._objective.metric import Metric
+from ..solvers import Evaluation
+from ..solvers._task import Task
+
+Value = Callable[[Array], float]
+Gradient = Callable[[Array], ArrayLike]
+
+
+class Terms(Task, Observer):
+    """The user's terms. The step is always given, so no constant is needed."""
+
+    def __init__(self, gradients: Sequence[Gradient], fun: Any, relay: Relay) -> None:
+        self._gradients = gradients
+        self._fun = fun
+        self.relay = relay
+
+    def gradient(self, x: Array) -> Array:
+        result = np.empty(x.shape)
+        for j, gradient in enumerate(self._gradients):
+            value = np.atleast_1d(gradient(x[j].copy()))
+            if value.shape != x[j].shape:
+                raise ValueError(
+                    f"gradients[{j}] returned shape {value.shape}. Return that of x, {x[j].shape}."
+                )
+            result[j] = value
+        return result
+
+    def _values(self, x: Array) -> Array:
+        functions = [self._fun] if callable(self._fun) else self._fun or [lambda x: np.nan]
+        return np.array([float(np.squeeze(function(x.copy()))) for function in functions])
+
+    def _gradients_at(self, x: Array) -> Array:
+        return self.gradient(np.broadcast_to(x, (len(self._gradients), len(x))))
+
+    def evaluate(self, x: Array, curvature: bool) -> Evaluation:
+        mean = self.relay.mean(np.column_stack([self._values(x), self._gradients_at(x)]))
+        return Evaluation(x, float(mean[0]), mean[1:], Metric() if curvature else None)
+
+    def is_optimal(self, point: Evaluation, metric: Metric, decrease: float, tol: float) -> bool:
+        return bool(np.linalg.norm(point.gradient) * len(self._gradients) <= tol)
+
+    def look(self, models: Array) -> Look:
+        mean = models[0] + (models - models[0]).mean(axis=0)
+        norm = float(np.linalg.norm(self._gradients_at(mean).sum(axis=0)))
+        spread = float(np.linalg.norm(models - mean) / np.sqrt(len(models)))
+        return Look(float(self._values(mean).sum()), spread, norm, norm)
+
+    def consensus_error(self, models: Array, look: Look) -> float:
+        return look.disagreement
+
+    def confirms(self, models: Array, tol: float, stalled: bool) -> bool:
+        look = self.look(models)
+        return max(look.gradient_norm, look.disagreement) <= tol
+
+
+class FromStart(Course):
+    """Nothing to set up, unless nodes that start apart must hold one point."""
+
+    def __init__(self, terms: Terms, start: Array, meets: bool) -> None:
+        self.observer = self._terms = terms
+        self._start = start
+        self._meets = meets
+
+    def set_up(self) -> tuple[Task, Array]:
+        if self._meets:
+            self._start[:] = self._terms.relay.mean(self._start)
+        return self._terms, self._start

@@ -1,0 +1,65 @@
+"""The duality gap is a bound, and a tight one."""
+
+import numpy as np
+import pytest
+from helpers import objective, reference, small
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+from sklearn_decentral._base.team import Team
+from sklearn_decentral._objective.curvature import Curvature
+from sklearn_decentral._objective.duality import DualityGap
+from sklearn_decentral._objective.grams import sparse_grams
+from sklearn_decentral._objective.local import Goal, Objective
+from sklearn_decentral._objective.loss import Binomial, Multinomial
+from sklearn_decentral._objective.shards import Columns
+
+
+def pose(X, y, l1_ratio):
+    loss = Binomial() if y.max() == 1 else Multinomial(y.max() + 1)
+    goal = Goal(loss, y, np.ones(len(y)), len(y), np.array(2.0), l1_ratio)
+    columns = Columns(np.arange(X.shape[1]), np.zeros(X.shape[1]), True)
+    return Objective(X, goal, columns, np.arange(len(y)) % 3, 3, 3, Team())
+
+
+@pytest.mark.parametrize("kind", ["full", "diagonal", None])
+@pytest.mark.parametrize("l1_ratio", [0, 0.5, 1])
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_the_bound_holds_everywhere_and_is_tight_near_the_optimum(n_classes, l1_ratio, kind):
+    X, y = small(n_classes)
+    best = reference(X, y, C=0.5, l1_ratio=l1_ratio)
+    optimum = objective(best.coef_, best.intercept_, X, y, 0.5, l1_ratio)
+    problem, rng = pose(X, y, l1_ratio), np.random.default_rng(0)
+    centre = np.column_stack([best.coef_, best.intercept_]).ravel()
+    for distance in [10, 1, 0.1, 1e-2, 1e-4]:
+        w = centre * (1 + distance * rng.normal(size=len(centre)))
+        value, gradient = problem.complete(w, problem.shares(w, False))
+        curvature = Curvature(problem, kind, w)
+        with np.errstate(all="ignore"):
+            gap = DualityGap(problem, w, value, gradient, lambda statistic: statistic(False))
+            bound = gap.bound(curvature.metric(curvature.shares(False)), 1e-7)
+        assert not bound < (value - optimum) * (1 - 1e-6)
+    assert bound < 1e-7
+
+
+@pytest.mark.parametrize("kind", ["full", "diagonal"])
+@pytest.mark.parametrize("l1_ratio", [0, 0.5])
+def test_a_metric_solves_what_it_multiplies(l1_ratio, kind):
+    problem, rng = pose(*small(3), l1_ratio), np.random.default_rng(0)
+    curvature = Curvature(problem, kind, rng.normal(size=18) / 9)
+    metric, v = curvature.metric(curvature.shares(False)), rng.normal(size=(3, 6))
+    v = (v - v.mean(axis=0)).ravel()
+    assert_allclose(metric.from_model(v) @ metric.from_model(v), v @ metric.times(v))
+    if kind == "full" or l1_ratio:
+        assert_allclose(metric.solve(metric.times(v)), v)
+
+
+@given(st.integers(1, 400), st.integers(1, 150), st.floats(0, 0.4), st.integers(0, 99))
+def test_sparse_grams(n_rows, d, density, seed):
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(n_rows, d)) * (rng.random((n_rows, d)) < density * rng.random((n_rows, 1)))
+    weights = rng.random((2, n_rows))
+    expected = [((A.T * w) @ A)[np.tril_indices(d)] for w in weights]
+    assert_allclose(sparse_grams(sparse.csr_array(A), weights), expected, atol=1e-10)
