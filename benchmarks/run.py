@@ -10,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from ranks import ranks
-from scale import large, rows
+from scale import large, rows, traces
 from speed import iteration, l1, threads, to_the_gap, unscaled
 from tools import FIVE
 from traffic import slow_networks, traffic
@@ -27,19 +27,21 @@ SECTIONS = {
         threads,
         rows,
         large,
+        traces,
         ranks,
     ]
 }
-DATA = [*FIVE, "german.numer", "spambase", "segment", "news20"]
+DATA = [f"{name}.bz2" for name in [*FIVE, "german.numer", "spambase", "segment", "news20"]]
+DATA += ["workplace_InVS_tij.dat.zip"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path, help=f"holds {', '.join(DATA)}, as LIBSVM .bz2 files")
+    parser.add_argument("folder", type=Path, help=f"holds {', '.join(DATA)}")
     parser.add_argument("--repeats", type=int, default=5, help="timings behind each median")
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
     args = parser.parse_args()
-    if missing := [f"{name}.bz2" for name in DATA if not (args.folder / f"{name}.bz2").exists()]:
+    if missing := [name for name in DATA if not (args.folder / name).exists()]:
         parser.error(f"{args.folder} lacks {', '.join(missing)}")
 
     versions = ", ".join(f"{name} {version(name)}" for name in ["scikit-learn", "numpy", "scipy"])

@@ -1,12 +1,15 @@
-"""How time and memory grow with rows, nodes and features."""
+"""How time and memory grow with rows, nodes, features and contacts."""
 
+import copy
 import time
+import zipfile
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from sklearn.feature_extraction.text import TfidfTransformer
 from tools import (
     load,
@@ -22,6 +25,7 @@ from tools import (
 )
 
 from sklearn_decentral import DecentralizedLogisticRegression
+from sklearn_decentral.graphs import ContactTrace
 
 
 def rows(folder: Path, repeats: int) -> None:
@@ -42,6 +46,35 @@ def rows(folder: Path, repeats: int) -> None:
     ]
     header = ["Data", "Seconds", "Against a9a", "Extra MB", "Against a9a", "Against the input"]
     table("Ten times the rows", header, lines)
+
+
+def traces(folder: Path, repeats: int) -> None:
+    with zipfile.ZipFile(folder / "workplace_InVS_tij.dat.zip") as archive:
+        contacts = np.loadtxt(archive.open("tij_InVS.dat"), dtype=int)
+    tenfold = np.vstack([contacts + [i * 10**6, 0, 0] for i in range(10)])
+    lines = []
+    for name, label, trace in [
+        ("german.numer", "5 minutes", ContactTrace(contacts, 300)),
+        ("ijcnn1.val", "5 minutes", ContactTrace(contacts, 300)),
+        ("german.numer", "5 minutes, repeated", ContactTrace(contacts, 300, repeat=True)),
+        ("german.numer", "20 seconds", ContactTrace(contacts)),
+        ("german.numer", "20 seconds, 10 × the contacts", ContactTrace(tenfold)),
+    ]:
+        X, y = load(folder, name)
+        # With no `tol`, the long trace is played to its end.
+        model = DecentralizedLogisticRegression(
+            graph=trace, tol=1e-6 * trace.repeat, random_state=0
+        )
+        fit = partial(model.fit, X, y)
+        seconds, memory = medians({"fit": fit}, 1)["fit"], peak_memory(fit)
+        node, values = copy.copy(model), []
+        for node.coef_, node.intercept_ in zip(model.node_coef_, model.node_intercept_):
+            values.append(objective(node, X, y))
+        gap, sent = np.median(values) / optimum(X, y) - 1, model.node_bytes_.sum() / 1e6
+        costs = f"{gap:.0e}", f"{sent:.0f}", f"{seconds:.1f}", f"{memory / 1e6:.0f}"
+        lines.append([name, label, f"{model.n_rounds_ / trace.n_rounds:.1f}", *costs])
+    header = ["Data", "A round", "Passes", "Median gap", "MB sent", "Seconds", "Extra MB"]
+    table("A contact trace", header, lines)
 
 
 def _large_fit(folder: Path, name: str, n_nodes: int, binary: bool) -> list[Any]:

@@ -107,6 +107,13 @@ def assert_same_model(model, expected, atol=1e-5):
     np.testing.assert_allclose(ours, theirs, atol=atol, rtol=0)
 
 
+def office(seed=0):
+    """Return a log of 150 contacts among 8 people in 120 rounds, from round 0 on."""
+    contacts = np.random.default_rng(seed).integers([120, 8, 7], size=(150, 3))
+    contacts[:, 2] += contacts[:, 2] >= contacts[:, 1]
+    return contacts - [contacts[:, 0].min(), 0, 0]
+
+
 def split_ring(n, parts=3, kind=nx.Graph):
     """Return disconnected graphs whose union is a ring."""
     graphs = [nx.empty_graph(n, kind) for _ in range(parts)]

@@ -32,6 +32,8 @@ def _spell(value: Any) -> str:
         return f"{type(value).__name__}({_spell(value.get_params(deep=False))})"
     if sparse.issparse(value):
         return joblib.hash(sparse.find(value.copy()))
+    if hasattr(value, "columns"):
+        return _spell([np.asarray(value[name]).tolist() for name in value.columns])
     if isinstance(value, np.ndarray):
         return joblib.hash(value)
     if value is None or isinstance(value, str | bool):

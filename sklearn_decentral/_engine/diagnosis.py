@@ -18,7 +18,9 @@ def check_growth(
     last: bool,
 ) -> None:
     """Raise if the iterates have blown up."""
-    if look.objective <= first.objective and math.isfinite(look.disagreement + look.gradient_norm):
+    # A node that has heard of few rows may be far out, and recovers when it hears of more.
+    bounded = plan.solver.summarizes or look.objective <= first.objective
+    if bounded and math.isfinite(look.disagreement + look.gradient_norm):
         return
     scale = observer.loss_scale
     if scale is None:
@@ -53,7 +55,7 @@ def shortfall(
             "or scale the data, clip its extreme values or strengthen the penalty."
         )
     start = f"solver={plan.choice!r} did not converge in max_iter={settings.max_iter} iterations"
-    if plan.solver.searches:
+    if plan.solver.searches or plan.solver.summarizes:
         return f"{start}. To go further, raise max_iter or tol."
     if max(look.gradient_error, consensus_error) <= settings.tol:
         return (

@@ -67,6 +67,7 @@ class Run:
 
         converged = self._converged and warning is None
         quiet = settings.tol == 0 or not in_budget or network.rounds >= network.budget
+        warning = warning or self._plan.warning
         if not (converged or warning or quiet):
             apart = course.observer.consensus_error(self._models, self._look)
             warning = shortfall(self._plan, self._problem, self._look, apart, self._iteration)
@@ -91,7 +92,10 @@ class Run:
         self._state: State = state
 
     def _iterate(self) -> None:
-        settings = self._plan.settings
+        settings, plan = self._plan.settings, self._plan
+        # A stall of these is for good. A trace that is played once may yet bring news.
+        ends = self._protocols.network.topology.traits.ends
+        has_no_floor = plan.has_checkpoints or (plan.solver.summarizes and not ends)
         while self._iteration < settings.max_iter and not self._converged:
             if restart := self._course.restart(self._iteration, self._state.x):
                 self._start(*restart)
@@ -103,8 +107,7 @@ class Run:
                 self._bar.update()
             if self._iteration % settings.record_every == 0:
                 self._observe()
-            # Between checkpoints, no error floor can be the cause of a stall.
-            if self._stopping.hopeless and self._plan.has_checkpoints:
+            if self._stopping.hopeless and has_no_floor:
                 return
 
     def _observe(self, last: bool = False) -> None:
@@ -118,10 +121,19 @@ class Run:
             optimum = self._problem.optimum
             self._converged = optimum is not None and np.array_equal(models[0], optimum)
         else:
-            self._converged = self._stopping.converged(iteration, look, models, last)
+            self._converged = self._stopping.converged(self._age(), look, models, last)
         if self._bar is not None:
-            rounds = self._protocols.network.rounds
-            self._bar.set_postfix(rounds=rounds, objective=look.objective, refresh=False)
+            network = self._protocols.network
+            shown: dict[str, float] = {"rounds": network.rounds, "objective": look.objective}
+            if length := network.topology.traits.length:
+                shown["passes"] = round(network.rounds / length, 2)
+            self._bar.set_postfix(shown, refresh=False)
+
+    def _age(self) -> int:
+        """Return the iterations so far. Where news sets the pace, a crossing counts as 100."""
+        if self._plan.solver.summarizes:
+            return 100 * self._protocols.network.rounds // self._problem.news_rounds
+        return self._iteration
 
     def _outcome(self, converged: bool, warning: str | None) -> Outcome:
         network, gossip, relay = self._protocols

@@ -1,12 +1,27 @@
-"""The arguments that the estimators and `minimize` share, checked on their own."""
+"""The arguments that the estimators and `minimize` share, and the nature of their objective."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.checks import check_integer, check_number, check_option
 from ..solvers import BY_NAME, Solver
+
+
+class Nature(NamedTuple):
+    """What a plan must know of the objective.
+
+    It is `wide` if no matrix of its curvature would pay. It `has_values` if the nodes can
+    compute their own functions, and not only the gradients. `no_summaries` names what keeps
+    them from passing summaries around, if anything does.
+    """
+
+    l1_ratio: float = 0.0
+    wide: bool = False
+    has_values: bool = True
+    sets_up: bool = False
+    no_summaries: str | None = "minimize, which has no curvature"
 
 
 @dataclass(frozen=True)

@@ -28,14 +28,14 @@ def within_budget(network: Network, max_rounds: int | None, last: bool) -> Itera
     if max_rounds is None:
         yield
         return
-    network.budget = _limit(network.topology, max_rounds)
+    end, network.budget = network.budget, _limit(network.topology, max_rounds)
     try:
         yield
     except BudgetSpent:
         _refuse(max_rounds, f"more than {network.budget}")
     if last and network.rounds > max_rounds:
         _refuse(max_rounds, str(network.rounds))
-    network.budget = max_rounds
+    network.budget = min(end, max_rounds) if last else end
 
 
 def _limit(topology: Topology, max_rounds: int) -> int:

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from .._base.errors import SharedError
 from .._base.typing import Array
 from .._network.protocols import Relay
-from .._objective.curvature import Curvature
+from .._objective.curvature import Curvature, check_squares
 from .._objective.local import Objective
 from .._objective.metric import Metric
 from ..solvers import Evaluation
@@ -41,7 +40,7 @@ class Agreement:
         """Agree on a curvature."""
         if self.kind is None:
             return Metric()
-        return curvature.metric(_finite(self.relay.combine(curvature.shares)))
+        return curvature.metric(check_squares(self.relay.combine(curvature.shares)))
 
     def evaluate(self, w: Array, curvature: Curvature | None = None) -> Evaluation:
         """Agree on the objective at a model that all hold, and in the same sum on a curvature."""
@@ -54,8 +53,8 @@ class Agreement:
         total, metric = self.relay.combine(shares), None
         value, gradient = objective.complete(w, total[: 1 + len(w)])
         if curvature is not None and np.isfinite(value):
-            _finite(gradient @ gradient)
-            metric = curvature.metric(_finite(total[1 + len(w) :]))
+            check_squares(gradient @ gradient)
+            metric = curvature.metric(check_squares(total[1 + len(w) :]))
         return Evaluation(w, value, gradient, metric)
 
     def smoothness(self, curvature: Curvature, metric: Metric, worst_node: bool) -> float:
@@ -76,13 +75,4 @@ class Agreement:
         # The largest entry of a vector is 1, unless all are 0.
         tops = np.einsum("ij,ij->i", vector, image) / np.maximum(np.square(vector).sum(axis=1), 1)
         top = self.relay.maximum(tops[:, None])[0] if worst_node else tops[0]
-        return float(_POWER_MARGIN * _finite(top)) or 1.0
-
-
-def _finite(values: Array) -> Array:
-    if not np.isfinite(values).all():
-        raise SharedError(
-            "X has values so large that their squares overflow float64. Scale its columns below "
-            "1e150."
-        )
-    return values
+        return float(_POWER_MARGIN * check_squares(top)) or 1.0

@@ -5,6 +5,7 @@ import numpy as np
 from .._base.typing import Array
 from .._engine.course import Course
 from .._objective.class_metrics import centred
+from .._objective.summaries import Summaries
 from .agreement import Agreement
 from .observer import LinearObserver
 from .task import LinearTask, SharedTask
@@ -40,6 +41,19 @@ class FixedCourse(Course):
 
     def models(self, iteration: int, x: Array) -> Array:
         return self._task.to_model(x)
+
+
+class SummaryCourse(FixedCourse):
+    """The nodes agree on nothing."""
+
+    def __init__(self, agreement: Agreement, start: Array, summaries: Summaries) -> None:
+        super().__init__(agreement, start, warm=False)
+        self._summaries = summaries
+
+    def set_up(self) -> tuple[LinearTask, Array]:
+        task, x = super().set_up()
+        task.summaries = self._summaries
+        return task, x
 
 
 class SharedCourse(FixedCourse):

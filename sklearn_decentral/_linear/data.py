@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array, column_or_1d
 
-from .._base.checks import preview
+from .._base.checks import is_missing, preview
 from .._base.typing import Array
 
 
@@ -57,7 +57,7 @@ def canonical(X: Any) -> Any:
 
 def check_complete(y: Any) -> None:
     """Refuse a `y` of Python objects with a missing value, which NumPy cannot test for."""
-    if y is not None and any(map(_is_missing, _objects(y))):
+    if y is not None and any(map(is_missing, _objects(y))):
         raise ValueError("y has missing values (None or NaN). Drop those rows, or label them.")
 
 
@@ -65,13 +65,6 @@ def _objects(values: Any) -> set[Any]:
     """Return the distinct values of an array of Python objects."""
     array = np.asarray(values)
     return set(array.ravel().tolist()) if array.dtype == object and array.ndim else set()
-
-
-def _is_missing(value: Any) -> bool:
-    try:
-        return value is None or bool(value != value)
-    except TypeError:  # pandas.NA has no truth value.
-        return True
 
 
 def read_weights(sample_weight: Any, n_rows: int) -> Array:
@@ -122,7 +115,7 @@ def read_sites(node_ids: Any, n_rows: int) -> Sites | None:
     else:
         distinct, index = np.unique(ids, return_inverse=True)
         labels = list(distinct) if ids.dtype.kind in "mM" else distinct.tolist()
-    if missing := [i for i, label in enumerate(labels) if _is_missing(label)]:
+    if missing := [i for i, label in enumerate(labels) if is_missing(label)]:
         raise ValueError(
             f"node_ids has a missing value, {labels[missing[0]]!r}, in rows "
             f"{preview(np.flatnonzero(np.isin(index, missing)).tolist())}. "

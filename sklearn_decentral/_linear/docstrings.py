@@ -20,9 +20,10 @@ _PARAMETERS = """\
         Counters, set-up and the schedule start again.
     solver : str or Solver, default="auto"
         "tracked-proj-gd", "proj-lbfgs", "proj-gd", "acc-proj-gd", "diging", "extra",
-        "acc-dngd", "acc-gt", "nids", "dgd", "push-diging", or a
+        "acc-dngd", "acc-gt", "nids", "dgd", "push-diging", "relay-newton", or a
         :class:`~sklearn_decentral.solvers.Solver`. "auto" is "proj-lbfgs" under exact
         consensus. Under gossip it is "tracked-proj-gd", or "push-diging" on a directed graph.
+        On a :class:`~sklearn_decentral.graphs.ContactTrace` it is "relay-newton".
     inner_iterations : int or "auto", default="auto"
         Gossip rounds in a projection: the k of Proj-GD-k. For the default solver, "auto"
         shrinks the disagreement a few times n-fold. For the paper's two, it puts their error
@@ -85,8 +86,8 @@ _ATTRIBUTES = """\
     inner_iterations_ : int or None
         Rounds in a projection; under exact consensus, their median. None under `inner_tol`, or
         if the method has no projection.
-    consensus_ : str
-        "plain", "chebyshev" or "exact".
+    consensus_ : str or None
+        "plain", "chebyshev" or "exact". None under "relay-newton".
     step_size_ : float
         The step of the last iteration.
     preconditioner_ : str or None

@@ -19,9 +19,7 @@ from .._base.checks import check_flag, check_memory, check_option, draw_seed, re
 from .._base.fingerprint import fingerprint
 from .._base.team import serial_blas
 from .._base.typing import Array
-from .._engine.plan import Nature, Plan
 from .._engine.settings import Settings
-from .._engine.setup import check_in_reach
 from .._network.network import ITEM_SIZE
 from .._network.transports import World, open_world
 from .._objective.local import Goal
@@ -30,11 +28,11 @@ from ..graphs._schedule import Nodes
 from ..graphs._topology import Topology
 from ..partition import as_partitioner
 from ..solvers import Solver
-from .agreement import matrix_pays
 from .data import Table, canonical, feature_checks, has_no_rows, read_sites, read_weights
 from .node_models import model_attributes, resume
 from .placement import Roster, label_array
-from .training import Job, Trained, has_set_up, train
+from .planning import make_plan
+from .training import Job, Trained, train
 
 
 class LinearModel(BaseEstimator, ABC):
@@ -63,7 +61,7 @@ class LinearModel(BaseEstimator, ABC):
     node_bytes_: Array | None
     solver_: str | Solver
     inner_iterations_: int | None
-    consensus_: str
+    consensus_: str | None
     step_size_: float
     preconditioner_: str | None
     converged_: bool
@@ -188,16 +186,7 @@ class LinearModel(BaseEstimator, ABC):
             nodes, start = roster.nodes(), None
             placement = roster.place(nodes, goal.y, as_partitioner(self.partition), seed)
             topology = Topology(self.graph, nodes, seed)
-            if settings.max_rounds and has_set_up(self.preconditioner, settings):
-                check_in_reach(topology, settings.max_rounds)
-            wide = not matrix_pays(k, d + intercept, goal.total_weight)
-            plan = Plan(settings, topology, Nature(goal.l1_ratio, wide))
-            if self.preconditioner == "full" and goal.l1_ratio > 0 and not plan.solver.searches:
-                raise ValueError(
-                    f"preconditioner='full' cannot honour l1_ratio={goal.l1_ratio!r} under "
-                    f"solver={plan.choice!r}, whose proximal step must treat the features apart. "
-                    "Use preconditioner='diagonal' or 'auto', or solver='proj-lbfgs'."
-                )
+            plan = make_plan(settings, topology, goal, d + intercept, self.preconditioner)
             if self._resumes:
                 start = resume(vars(self), table.features | learnt, nodes, k)[placement.owned]
         # A function that ignores its `rng` gives each rank another network, and they would hang.
@@ -213,7 +202,7 @@ class LinearModel(BaseEstimator, ABC):
             "nodes_": label_array(nodes),
             "node_bytes_": outcome.node_bytes,
             "solver_": job.plan.choice,
-            "consensus_": job.plan.consensus,
+            "consensus_": None if job.plan.solver.summarizes else job.plan.consensus,
             "preconditioner_": preconditioner,
             "inner_iterations_": outcome.inner_iterations,
             "step_size_": outcome.step_size,
@@ -222,6 +211,29 @@ class LinearModel(BaseEstimator, ABC):
             "n_iter_": outcome.history["iteration"][-1:].astype(np.int32),
             "n_rounds_": int(outcome.history["rounds"][-1]),
         }
+
+    def node_scores(self, X: Any, y: Any, sample_weight: Any = None) -> Array:
+        """Compute `score` for each node's own model.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The rows.
+        y : array-like of shape (n_samples,)
+            Their classes or targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weight of each row.
+
+        Returns
+        -------
+        scores : ndarray of shape (n_nodes,)
+            In the order of `nodes_`.
+        """
+        check_is_fitted(self)
+        node, scores = copy.copy(self), []
+        for node.coef_, node.intercept_ in zip(self.node_coef_, self.node_intercept_):
+            scores.append(node.score(X, y, sample_weight))
+        return np.array(scores)
 
     def _scores(self, X: Any) -> Array:
         check_is_fitted(self)

@@ -1,13 +1,13 @@
 """Which nodes there are, which process hosts each, and which node holds each row."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from itertools import count, islice
 from numbers import Number
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._base.checks import preview
+from .._base.checks import preview, sorted_labels
 from .._base.typing import Array
 from .._network.transports.world import World
 from ..graphs import Traits
@@ -42,8 +42,9 @@ class Roster:
         self.size = check_size(traits, n_nodes) or named or world.default_nodes
         if traits.nodes is not None and (unknown := self._host_of.keys() - set(traits.nodes)):
             raise ValueError(
-                f"node_ids has labels that are not nodes of graph: {preview(_sorted(unknown))}. "
-                f"Its nodes are {preview(traits.nodes)}. Use the same labels, of the same type."
+                "node_ids has labels that are not nodes of graph: "
+                f"{preview(sorted_labels(unknown))}. Its nodes are {preview(traits.nodes)}. Use "
+                "the same labels, of the same type."
             )
         if named > self.size:
             limit = f"n_nodes={n_nodes}" if n_nodes else f"graph has {self.size} nodes"
@@ -62,7 +63,7 @@ class Roster:
             return self._traits.nodes
         if not self._host_of:
             return range(self.size)
-        named = _sorted(self._host_of)
+        named = sorted_labels(self._host_of)
         numeric = all(isinstance(label, Number) for label in named)
         names = (i if numeric else f"relay-{i}" for i in count())
         relays = (name for name in names if name not in self._host_of)
@@ -101,13 +102,6 @@ class Placement(NamedTuple):
     host: Array
     owned: Array
     node: Array
-
-
-def _sorted(labels: Iterable[Any]) -> list[Any]:
-    try:
-        return sorted(labels)
-    except TypeError:
-        return sorted(labels, key=lambda label: (type(label).__name__, repr(label)))
 
 
 def label_array(nodes: Nodes) -> Array:

@@ -13,18 +13,19 @@ from .._base.typing import Array
 from .._engine.course import Course
 from .._engine.loop import Outcome, Run
 from .._engine.plan import Plan
-from .._engine.settings import Settings
 from .._engine.setup import within_budget
 from .._network.network import ITEM_SIZE
 from .._network.protocols import Protocols
 from .._network.transports import World, open_transport
 from .._objective.local import Goal, Objective
 from .._objective.shards import Columns
+from .._objective.summaries import Summaries
 from .agreement import Agreement, matrix_pays
 from .checkpoints import CheckedCourse
-from .courses import FixedCourse, SharedCourse
+from .courses import FixedCourse, SharedCourse, SummaryCourse
 from .observer import LinearObserver
 from .placement import Placement
+from .planning import has_set_up
 from .survey import survey
 
 # About this many arrays of nodes × coefficients are alive at the peak of a fit that gossips.
@@ -52,11 +53,6 @@ class Trained(NamedTuple):
     preconditioner: str | None
 
 
-def has_set_up(preconditioner: str | None, settings: Settings) -> bool:
-    """Return whether the nodes agree on anything first. The published iterations do not."""
-    return preconditioner is not None or settings.step_size == "auto"
-
-
 def train(job: Job, world: World) -> Trained:
     """Run the fit on the processes that host nodes."""
     X, goal, (host, owned, node), plan = job[:4]
@@ -71,7 +67,7 @@ def train(job: Job, world: World) -> Trained:
                 _check_memory(job, columns.width, kind, protocols)
             objective = Objective(X, goal, columns, node, len(owned), len(host), team)
             agreement = Agreement(objective, kind, protocols.relay)
-            outcome = run.follow(_course(job, agreement, protocols))
+            outcome = run.follow(_course(job, node, agreement, protocols))
         except NetworkSplit as split:
             # It came in the set-up, so the nodes keep the models that they began with.
             columns, kind = _every_column(job), None
@@ -88,7 +84,7 @@ def _every_column(job: Job) -> Columns:
 
 def _agree_on_columns(job: Job, node: Array, protocols: Protocols) -> Columns:
     settings, shifts = job.plan.settings, job.preconditioner is not None
-    if not has_set_up(job.preconditioner, settings):
+    if job.plan.solver.summarizes or not has_set_up(job.preconditioner, settings):
         return _every_column(job)
     with within_budget(protocols.network, settings.max_rounds, last=False):
         n_owned = len(job.placement.owned)
@@ -96,6 +92,8 @@ def _agree_on_columns(job: Job, node: Array, protocols: Protocols) -> Columns:
 
 
 def _choose_preconditioner(job: Job, n_columns: int) -> str | None:
+    if job.plan.solver.summarizes:
+        return None
     if job.preconditioner != "auto":
         return job.preconditioner
     goal = job.goal
@@ -126,8 +124,11 @@ def _start(job: Job, objective: Objective) -> Array:
     return objective.unshifted(job.start[:, :, kept].reshape(objective.n_owned, -1), sign=-1)
 
 
-def _course(job: Job, agreement: Agreement, protocols: Protocols) -> Course:
+def _course(job: Job, node: Array, agreement: Agreement, protocols: Protocols) -> Course:
     plan, start, warm = job.plan, _start(job, agreement.objective), job.start is not None
+    if plan.solver.summarizes:
+        summaries = Summaries(job.X, job.goal, agreement.objective.columns, node, len(start))
+        return SummaryCourse(agreement, start, summaries)
     if plan.solver.searches:
         return SharedCourse(agreement, start, warm)
     if plan.has_checkpoints:

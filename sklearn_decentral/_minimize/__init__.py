@@ -12,19 +12,12 @@ from sklearn.exceptions import ConvergenceWarning
 from .._base.checks import check_integer, check_number, refuse
 from .._base.errors import NetworkSplit
 from .._base.typing import Array, Seed
-from .._engine.course import Course as Course
-from .._engine.course import Look as Look
-from .._engine.course import Observer as Observer
 from .._engine.loop import Run
-from .._engine.plan import Nature, Plan
-from .._engine.settings import Settings
-from .._network.protocols import Relay as Relay
+from .._engine.plan import Plan
+from .._engine.settings import Nature, Settings
 from .._network.transports.simulated import Simulated
-from .._objective.metric import Metric as Metric
 from ..graphs._topology import Topology
-from ..solvers import Evaluation as Evaluation
 from ..solvers import Solver
-from ..solvers._task import Task as Task
 from .terms import FromStart, Gradient, Terms, Value
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._base.errors import BudgetSpent
+from .._base.errors import BudgetSpent, NetworkSplit
 from .._base.typing import Array
 from ..graphs import Links
 from ..graphs._topology import Topology
@@ -22,7 +22,8 @@ class Network:
 
     A protocol either keeps all nodes in `lockstep`, or lets each start when it is `ready`, and
     reports with `finish` when each was done. Protocols are called one after the other, so the
-    second kind goes back over the rounds in which only some nodes had finished the last.
+    second kind goes back over the rounds in which only some nodes had finished the last. One
+    that runs alone may instead go from one `next_busy_round` to another.
 
     Attributes
     ----------
@@ -45,7 +46,9 @@ class Network:
         self._stepped = 0
         self._upcoming = topology.rounds()
         self._held: list[Links] = []
-        self._first_held = 0
+        self._first_held = self._last_busy = 0
+        self._busy = topology.busy_rounds()
+        self._unreported: dict[int, Array] = {}
 
     @property
     def ready(self) -> Array:
@@ -59,6 +62,12 @@ class Network:
 
     def traffic(self) -> Traffic:
         """Return what has been sent so far."""
+        if self._unreported:
+            reports = self.transport.world.sum(np.array(list(self._unreported.values()), float))
+            for t, sent in zip(self._unreported, reports):
+                self.ledger.charge(t, sent)
+            self._unreported = {}
+            self.ledger.close(self.rounds)
         return self.ledger.traffic(self.rounds)
 
     def lockstep(self, n_rounds: int, width: int) -> Iterator[Links]:
@@ -78,6 +87,27 @@ class Network:
             if t - self._first_held > _BATCH or self.n_nodes > _BATCH**2:
                 self._forget(t + 1)
             yield links
+
+    def next_busy_round(self) -> Links | None:
+        """Skip to the next round that has a link, or to the budget and return None."""
+        for t, links in self._busy:
+            if t >= self.budget:
+                break
+            self.rounds = t + 1
+            if links.n_arcs:
+                return links
+            if self.budget == math.inf and self.topology.gives_up(t - self._last_busy, 0):
+                raise NetworkSplit(
+                    f"graph={self.topology.name} has had no link since round {self._last_busy}. "
+                    "Give max_rounds to wait longer."
+                )
+        self.rounds = int(self.budget)
+        return None
+
+    def charge_owned(self, sender: Array, size: Array) -> None:
+        """Count messages of the last busy round that only their own process knows of."""
+        self._last_busy = self.rounds - 1
+        self._unreported[self._last_busy] = np.bincount(sender, size, self.n_nodes)
 
     def send(
         self, t: int, sender: Array, receiver: Array, messages: Array, size: Array | int

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._base.errors import SharedError
 from .._base.typing import Array
 from .class_metrics import Centred, Contrasts
 from .grams import triangle
@@ -17,11 +18,17 @@ _FLOOR, _FLOOR_WITHOUT_RIDGE = 1e-15, 1e-14
 class Curvature:
     """Aᵀ diag(c) A plus the ridge, where c is the rows' curvature at the model `w`.
 
-    With no `w`, c is this `share` of the loss's bound. `kind` is the preconditioner.
+    With no `w`, c is this `share` of the loss's bound. `kind` is the preconditioner. A `power`
+    below 1 moves c towards the bound.
     """
 
     def __init__(
-        self, objective: Objective, kind: str | None, w: Array | None = None, share: float = 1
+        self,
+        objective: Objective,
+        kind: str | None,
+        w: Array | None = None,
+        share: float = 1,
+        power: float = 1,
     ) -> None:
         self._objective = objective
         self._kind = kind
@@ -36,7 +43,8 @@ class Curvature:
             if w is None or self._bound:
                 return np.full(part.weight.shape, share * loss.bound)
             predictions = loss.predictions(part.shard.scores(w.reshape(k, d)))
-            return loss.curvatures(predictions, part.target, self._pairs)
+            c = loss.curvatures(predictions, part.target, self._pairs)
+            return c if power == 1 else loss.bound * (c / loss.bound) ** power
 
         self._rows = objective.each(measure)
 
@@ -108,6 +116,16 @@ class Curvature:
             return (unit[i] - unit[j]).T @ (c * (change[:, i] - change[:, j]))
 
         return self._objective.local_products(w, times, self._rows)
+
+
+def check_squares(values: Array) -> Array:
+    """Return sums over the rows of X, unless they have overflowed."""
+    if not np.isfinite(values).all():
+        raise SharedError(
+            "X has values so large that their squares overflow float64. Scale its columns below "
+            "1e150."
+        )
+    return values
 
 
 def _unpacked(packed: Array, d: int) -> Array:

@@ -5,9 +5,11 @@ from ._fixed import Cyclic, MixingMatrices, OnePeerExponential
 from ._links import Links
 from ._random import ErdosRenyi, RandomGeometric, RandomMatching
 from ._schedule import Schedule, Traits
+from ._trace import ContactTrace
 from ._window import mixing_rate
 
 __all__ = [
+    "ContactTrace",
     "Cyclic",
     "ErdosRenyi",
     "Links",

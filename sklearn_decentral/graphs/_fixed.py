@@ -80,13 +80,13 @@ class FromCallable(Schedule):
             if not isinstance(graph, nx.Graph):
                 refuse(f"graph({n}, {t}, rng)", graph, "a function that returns a networkx graph")
             found = set(graph)
-            if found not in (labels, positions):
+            if not (found <= labels or found <= positions):
                 raise ValueError(
                     f"graph returned {len(graph)} nodes {preview(graph)} in round {t}, but the "
-                    f"network has n_nodes={n}: {preview(nodes)}. Return every node, linked or "
-                    f"not, by these labels or as 0 to {n - 1}."
+                    f"network has n_nodes={n}: {preview(nodes)}. Name the nodes by these labels, "
+                    f"or as 0 to {n - 1}."
                 )
-            yield Links.from_networkx(graph, nodes if found == labels else range(n))
+            yield Links.from_networkx(graph, nodes if found <= labels else range(n))
 
 
 class Cyclic(Schedule):
@@ -97,7 +97,7 @@ class Cyclic(Schedule):
     Parameters
     ----------
     graphs : list of networkx graphs
-        All on the same nodes. The first one sets the order of the nodes. Edge weights,
+        The nodes are those of any of them, in order of appearance. Edge weights,
         self-loops and parallel edges are ignored.
     """
 
@@ -107,16 +107,9 @@ class Cyclic(Schedule):
     def traits(self) -> Traits:
         graphs = self.graphs
         listed = isinstance(graphs, list | tuple) and len(graphs) > 0
-        if not (listed and all(isinstance(g, nx.Graph) and len(g) > 0 for g in graphs)):
+        if not (listed and all(isinstance(g, nx.Graph) for g in graphs) and any(map(len, graphs))):
             refuse("graphs", graphs, "a list of one or more networkx graphs that have nodes")
-        nodes = list(graphs[0])
-        for i, graph in enumerate(graphs):
-            if differing := set(graph).symmetric_difference(nodes):
-                raise ValueError(
-                    f"graph {i} of the cycle has {len(graph)} nodes and graph 0 has {len(nodes)}; "
-                    f"they differ in {preview(differing)}. Give every graph the same nodes, "
-                    "linked or not, with add_nodes_from."
-                )
+        nodes = list(dict.fromkeys(node for graph in graphs for node in graph))
         directed = any(graph.is_directed() for graph in graphs)
         return Traits(nodes, len(nodes), len(graphs) == 1, directed, span=2 * len(graphs))
 

@@ -31,6 +31,10 @@ class Traits(NamedTuple):
         Rounds that a sample needs to show all of the schedule's behaviour.
     dwell : int
         Rounds for which one unlucky draw can last.
+    length : int or None
+        The rounds in one pass, if the schedule is a recording.
+    ends : bool
+        Whether a fit ends after that pass.
     """
 
     nodes: Nodes | None = None
@@ -40,6 +44,8 @@ class Traits(NamedTuple):
     symmetric: bool = True
     span: int = 1
     dwell: int = 1
+    length: int | None = None
+    ends: bool = False
 
 
 class Schedule(BaseEstimator, ABC):
@@ -75,3 +81,22 @@ class Schedule(BaseEstimator, ABC):
         links : Links
             One round.
         """
+
+    def busy_rounds(self, nodes: Nodes, rng: np.random.Generator) -> Iterator[tuple[int, Links]]:
+        """Yield the same rounds with their numbers. A schedule may skip those with no link.
+
+        Parameters
+        ----------
+        nodes : sequence
+            The node labels.
+        rng : numpy.random.Generator
+            The source of randomness.
+
+        Yields
+        ------
+        round : int
+            Its number.
+        links : Links
+            Its links.
+        """
+        return enumerate(self.rounds(nodes, rng))

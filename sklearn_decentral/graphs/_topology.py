@@ -100,9 +100,22 @@ class Topology:
                 )
             yield links
 
+    def busy_rounds(self) -> Iterator[tuple[int, Links]]:
+        """Yield the run's rounds with their numbers, perhaps without those that have no link."""
+        if self.traits.length is None:
+            return enumerate(self.rounds())
+        return self.schedule.busy_rounds(self.nodes, np.random.default_rng([self.seed, _RUN]))
+
+    def parts_of_trace(self) -> Parts:
+        """Return the parts that a whole pass of a recording leaves."""
+        parts, length = Parts(self.nodes), self.traits.length or 0
+        played = itertools.takewhile(lambda each: each[0] < length, self.busy_rounds())
+        parts.join(links for _, links in played)
+        return parts
+
     def sample(self) -> list[Array]:
         """Return the arcs of the first rounds, by which processes compare their networks."""
-        return [np.array(links.arcs()) for links in itertools.islice(self.rounds(), 24)]
+        return [np.array(links.arcs()) for _, links in itertools.islice(self.busy_rounds(), 24)]
 
     @cached_property
     def patience(self) -> int:
@@ -146,7 +159,10 @@ class Topology:
         if push in self._mixing:
             return self._mixing[push]
         mixing, complete = Mixing(0.0), True
-        if self.n_nodes > 1 and self.static_symmetric and not push:
+        if self.traits.ends:
+            # To measure a trace that is played once would be to know its future.
+            mixing = Mixing(1 - 1 / self.n_nodes)
+        elif self.n_nodes > 1 and self.static_symmetric and not push:
             mixing = Mixing(spectral_rate(self.first.matrix(push)))
         elif self.n_nodes > 1:
             rng = np.random.default_rng([self.seed, _PROBE_VECTORS])

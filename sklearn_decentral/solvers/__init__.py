@@ -1,6 +1,8 @@
 """The decentralized methods, one a file, and what it takes to write another."""
 
+from .._network.protocols.bulletin import Bulletin
 from .._objective.metric import Metric
+from .._objective.summaries import Summaries
 from ._acc_dngd import AccDNGD
 from ._acc_gt import AccGT
 from ._acc_proj_gd import AccProjGD
@@ -13,6 +15,7 @@ from ._problem import Problem
 from ._proj_gd import ProjGD
 from ._proj_lbfgs import ProjLBFGS
 from ._push_diging import PushDIGing
+from ._relay_newton import RelayNewton
 from ._task import Evaluation
 from ._tracked_proj_gd import TrackedProjGD
 
@@ -28,6 +31,7 @@ BY_NAME: dict[str, type[Solver]] = {
     "nids": NIDS,
     "dgd": DGD,
     "push-diging": PushDIGing,
+    "relay-newton": RelayNewton,
 }
 
 __all__ = [
@@ -37,6 +41,7 @@ __all__ = [
     "AccDNGD",
     "AccGT",
     "AccProjGD",
+    "Bulletin",
     "DIGing",
     "Evaluation",
     "Metric",
@@ -44,7 +49,9 @@ __all__ = [
     "ProjGD",
     "ProjLBFGS",
     "PushDIGing",
+    "RelayNewton",
     "Solver",
     "State",
+    "Summaries",
     "TrackedProjGD",
 ]

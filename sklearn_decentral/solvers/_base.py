@@ -44,6 +44,9 @@ class Solver(BaseEstimator, ABC):
         Whether all nodes hold one point, at which it calls `Problem.evaluate`. It then runs
         under exact consensus, in variables that no preconditioner has changed, and stops by
         itself, with `Problem.is_optimal`.
+    summarizes : bool, default=False
+        Whether it passes `Problem.summaries` over `Problem.bulletin`, and sends nothing else.
+        It then has no set-up, and its variables are the model's own.
     """
 
     projects: ClassVar[bool] = False
@@ -51,6 +54,7 @@ class Solver(BaseEstimator, ABC):
     proximal: ClassVar[bool] = False
     refreshes: ClassVar[bool] = False
     searches: ClassVar[bool] = False
+    summarizes: ClassVar[bool] = False
 
     @abstractmethod
     def init(self, x: Array, problem: Problem) -> State:

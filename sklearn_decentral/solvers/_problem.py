@@ -8,8 +8,10 @@ import numpy as np
 from .._base.errors import SharedError
 from .._base.typing import Array
 from .._network.protocols import Protocols
+from .._network.protocols.bulletin import Bulletin
 from .._objective.metric import Metric
 from .._objective.penalty import shrink
+from .._objective.summaries import Summaries
 from ._task import Evaluation, Task
 
 
@@ -85,6 +87,23 @@ class Problem:
         if self.exact or self._inner_tol:
             return 0.0
         return self._gossip.contraction(self._inner_iterations or 1)
+
+    @cached_property
+    def news_rounds(self) -> int:
+        """About the rounds that news takes to cross the network; on a trace, one pass."""
+        return self._network.topology.traits.length or self._relay.timing.news_rounds
+
+    @cached_property
+    def bulletin(self) -> Bulletin:
+        """The notices that the nodes pass on at their contacts, for a solver that `summarizes`."""
+        return Bulletin(self._network)
+
+    @property
+    def summaries(self) -> Summaries:
+        """Quadratic models of the nodes' losses, for a solver that `summarizes`."""
+        if self._task.summaries is None:
+            raise SharedError("Problem.summaries is for an estimator's solver that summarizes.")
+        return self._task.summaries
 
     def gradient(self, x: Array) -> Array:
         """Compute G(X): each node's own gradient at its own row. Nothing is sent.

@@ -57,8 +57,9 @@ class ProjLBFGS(Solver):
             decrease = -here.gradient @ direction / 2
         else:
             direction = proximal_direction(metric, state.pairs, here.x, here.gradient, l1)
-            shrink = l1 @ (np.abs(here.x) - np.abs(here.x + direction))
-            decrease = (shrink - here.gradient @ direction) / 2
+            side = np.sign(here.x + direction)
+            crossed = l1 @ (np.abs(here.x) - side * here.x)
+            decrease = (crossed - (here.gradient + l1 * side) @ direction) / 2
 
         idle = state.stall.idle(state.t, here.value, abs(decrease))
         spent = abs(decrease) <= _ROUNDING * abs(here.value)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from .._base.errors import SharedError
 from .._base.typing import Array
 from .._objective.metric import Metric
+from .._objective.summaries import Summaries
 
 
 class Evaluation(NamedTuple):
@@ -34,6 +35,7 @@ class Task(ABC):
 
     # The weight of each coefficient in an L1 penalty, if there is one.
     l1: Array | None = None
+    summaries: Summaries | None = None
 
     @abstractmethod
     def gradient(self, x: Array) -> Array:

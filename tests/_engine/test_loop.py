@@ -70,7 +70,7 @@ def test_a_budget_is_kept_quietly(setting, preconditioner):
     with pytest.raises(ValueError, match="max_rounds=5 is too small") as error:
         model.set_params(max_rounds=5).fit(X, y)
     needed = int(re.search(r"needs (\d+) rounds", str(error.value))[1])
-    for extra in [0, 31, 97]:
+    for extra in [0, 31, 67]:
         model.set_params(max_rounds=needed + extra).fit(X, y)
         assert model.history_["rounds"][0] == needed
         assert 0 <= needed + extra - model.n_rounds_ < (model.inner_iterations_ or 1)

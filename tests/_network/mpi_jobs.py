@@ -10,7 +10,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SOLVERS, Model, assert_same_model, reference, small, unbalanced_digraph
+from helpers import SOLVERS, Model, assert_same_model, office, reference, small, unbalanced_digraph
 from mpi4py import MPI
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
@@ -64,6 +64,8 @@ def equals_the_simulator():
         {"tol": 1e-6, "max_iter": 100, "max_rounds": 120},
     ]:
         check(clone(base).set_params(**setting), ids, weight=np.linspace(0, 2, len(y)))
+    for kind in [{}, {"directed": True}, {"repeat": True}]:
+        check(Model(graph=graphs.ContactTrace(office(), **kind)), np.arange(len(y)) % 7)
     check(base, ids, X + [1e3, 0, 0, 0, 0])
     check(Model(), ids, sparse.hstack([sparse.csr_array((len(y), 900)), X * (X > 1)], format="csr"))
     for target in [X[:, 0] + y, np.column_stack([y, X[:, 0] ** 2])]:

@@ -1,0 +1,50 @@
+"""Quadratic summaries of the nodes' losses, which add up to a model of the whole objective."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base.team import Team
+from .._base.typing import Array
+from .curvature import Curvature, check_squares
+from .local import Goal, Objective
+from .shards import Columns
+
+# A summary is used until its node's scores have moved. Raising the curvature to this power,
+# relative to its bound, leaves room for the margins to shrink meanwhile.
+_POWER = 0.9
+
+
+class Summaries:
+    """Each owned node's loss, to second order. A node is known by its row among the owned ones."""
+
+    def __init__(self, X: Any, goal: Goal, columns: Columns, node: Array, n_owned: int) -> None:
+        order = np.argsort(node, kind="stable")
+        self._nodes = []
+        for rows in np.split(order, np.searchsorted(node[order], np.arange(n_owned)))[1:]:
+            own = goal._replace(y=goal.y[rows], weight=goal.weight[rows])
+            self._nodes.append(Objective(X[rows], own, columns, 0 * rows, 1, 1, Team()))
+        self._size = self._nodes[0].size
+        self._layout = Curvature(self._nodes[0], "full", np.zeros(self._size))
+
+    def at(self, node: int, x: Array) -> Array:
+        """Return the summary of a node's loss around the model `x`, as one vector."""
+        objective = self._nodes[node]
+        curvature = Curvature(objective, "full", x, power=_POWER)
+        bent = curvature.products(x[None])[0] - objective.penalty.ridge * x
+        return np.append(objective.shares(x, False)[1:] - bent, curvature.shares(False))
+
+    def minimum(self, total: Array) -> Array:
+        """Return the model that minimises a sum of summaries, plus the penalty."""
+        check_squares(total)
+        return -self._layout.metric(total[self._size :]).solve(total[: self._size])
+
+    def staleness(self, node: int, x: Array, since: Array) -> float:
+        """Return the most that a score of the node's rows differs between two models.
+
+        It is 0 for least squares, whose summary is exact everywhere.
+        """
+        objective = self._nodes[node]
+        move = (x - since).reshape(objective.shape)
+        parts = [] if objective.loss.quadratic else objective.parts
+        return max((float(np.abs(part.shard.scores(move)).max()) for part in parts), default=0.0)

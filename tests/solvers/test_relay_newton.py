@@ -1,0 +1,204 @@
+"""Learning from a trace in one pass."""
+
+import io
+import zipfile
+from functools import cache
+
+import numpy as np
+import pytest
+from helpers import DATA, SOLVERS, Model, load, objective, office, optimum, reference, small
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from scipy.special import expit
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import Ridge
+
+from sklearn_decentral import DecentralizedRidge, minimize
+from sklearn_decentral._network import transports
+from sklearn_decentral.graphs import ContactTrace
+
+X, y = small()
+IDS = np.arange(len(y)) % 8
+
+
+@cache
+def workplace():
+    if not (path := DATA / "workplace_InVS_tij.dat.zip").exists():
+        pytest.skip(f"{path.name} is not in ../shared/data")
+    return np.loadtxt(io.BytesIO(zipfile.ZipFile(path).read("tij_InVS.dat")))
+
+
+def gaps(model, name):
+    nodes = zip(model.node_coef_, model.node_intercept_)
+    return np.array([objective(*node, *load(name)) for node in nodes]) / optimum(name) - 1
+
+
+@pytest.mark.parametrize("partition", ["iid", "sorted"])
+@pytest.mark.parametrize(
+    ("name", "gap"),
+    [("german.numer", 2e-3), ("ijcnn1.val", 0.1), ("breast_cancer", 1), ("wine", 1)],
+)
+def test_one_pass_over_the_workplace(name, gap, partition):
+    trace = ContactTrace(workplace(), window=300)
+    model = Model(graph=trace, partition=partition).fit(*load(name))
+    assert (model.solver_, model.n_rounds_) == ("relay-newton", trace.n_rounds)
+    assert np.median(gaps(model, name)) <= gap
+    accuracy = np.median(model.node_scores(*load(name)))
+    assert abs(accuracy - reference(*load(name)).score(*load(name))) <= 0.02
+
+
+def test_a_repeated_trace_converges_and_shows_its_passes(capsys):
+    trace = ContactTrace(workplace(), window=300, repeat=True)
+    model = Model(graph=trace, verbose=1).fit(*load("german.numer"))
+    assert model.converged_
+    assert gaps(model, "german.numer").max() <= 1e-6
+    assert model.n_rounds_ <= 40 * trace.n_rounds
+    assert f"passes={model.n_rounds_ / trace.n_rounds:.1f}"[:-1] in capsys.readouterr().err
+
+
+def naive(contacts, directed):
+    """Return the models and the bytes by round, from one summary and one contact at a time."""
+    A, ridge = np.column_stack([X, np.ones(len(y))]), np.diag([1.0] * 5 + [0])
+    held, told = [{} for _ in range(8)], {}
+    models, published, sent = (
+        np.zeros((8, 6)),
+        np.zeros((8, 6)),
+        np.zeros((contacts[:, 0].max() + 1, 8)),
+    )
+
+    def publish(j):
+        own, p = A[j == IDS], expit(A[j == IDS] @ models[j])
+        wrong = (p > 0.5) != y[j == IDS]
+        H = own.T * np.where(wrong, 1, 4 * p * (1 - p)) ** 0.9 / 4 @ own
+        number = held[j].get(j, [0])[0] + 1
+        held[j][j], published[j] = (number, H, own.T @ (p - y[j == IDS]) - H @ models[j]), models[j]
+
+    def update(j):
+        for again in [True, False]:
+            _, H, b = (sum(each) for each in zip(*held[j].values()))
+            models[j] = -np.linalg.solve(H + ridge, b)
+            if not (again and np.abs(A[j == IDS] @ (models[j] - published[j])).max() > 0.5):
+                break
+            publish(j)
+
+    for j in range(8):
+        publish(j)
+        update(j)
+    for t in np.unique(contacts[:, 0]):
+        arcs = {(i, j) for now, i, j in contacts if now == t and i != j}
+        arcs |= set() if directed else {(j, i) for i, j in arcs}
+        before = [dict(each) for each in held]
+        for i, j in arcs:
+            known = told.get((i, j), {}) if directed else before[j]
+            news = {k: v for k, v in before[i].items() if v[0] > known.get(k, [0])[0]}
+            told[i, j] = before[i]
+            sent[t, i] += (0 if directed else 4 * 8) + len(news) * (8 * (6 + 21) + 5)
+            held[j] |= {k: v for k, v in news.items() if v[0] > held[j].get(k, [0])[0]}
+        for j in {j for arc in arcs for j in arc}:
+            update(j)
+    return models, sent
+
+
+@pytest.mark.parametrize("shortcuts", [True, False])
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("directed", [False, True])
+def test_matches_a_naive_version_and_its_counts(directed, container, shortcuts, monkeypatch):
+    monkeypatch.setattr(transports.Simulated, "shortcuts", shortcuts)
+    model = Model(graph=ContactTrace(office(), directed=directed)).fit(
+        container(X), y, node_ids=IDS
+    )
+    models, sent = naive(office(), directed)
+    assert_allclose(model.node_coef_[:, 0], models[:, :-1], atol=1e-9)
+    assert_array_equal(model.node_bytes_, sent.sum(axis=0))
+    rounds = model.history_["rounds"]
+    assert rounds[-1] == len(sent)
+    assert_array_equal(model.history_["bytes"], np.append(0, sent.sum(axis=1).cumsum())[rounds])
+    assert_array_equal(
+        model.history_["peak_bytes"], np.append(0, sent.max(axis=1).cumsum())[rounds]
+    )
+
+
+def test_the_end_of_a_trace_changes_nothing_before_it():
+    early, late = office()[office()[:, 0] < 60], office(seed=1)[:40] * [5, 1, 1] + [60, 0, 0]
+    traces = [ContactTrace(contacts, window=1) for contacts in [office(), np.vstack([early, late])]]
+    for max_rounds in [1, 20, 60]:
+        one, other = (Model(graph=t, max_rounds=max_rounds).fit(X, y, node_ids=IDS) for t in traces)
+        assert_array_equal(one.node_coef_, other.node_coef_)
+        assert_array_equal(one.history_["objective"], other.history_["objective"])
+        assert one.n_rounds_ == max_rounds
+
+
+def test_only_a_chain_of_contacts_carries_news():
+    trace = ContactTrace([(0, 2, 3), (1, 0, 1), (2, 1, 2)])
+    ids = IDS % 4
+    changed = np.where((ids == 0)[:, None], 3 * X + 1, X)
+    one, other = (Model(graph=trace).fit(data, y, node_ids=ids).node_coef_ for data in [X, changed])
+    assert_array_equal(one[3], other[3])
+    assert (one[2] != other[2]).all()
+
+
+@pytest.mark.parametrize("repeat", [False, True])
+def test_people_who_never_connect_still_learn(repeat):
+    trace = ContactTrace([(0, "a", "b"), (5, "c", "d"), (6, "a", "b")], repeat=repeat)
+    with pytest.warns(ConvergenceWarning, match=r"\['a', 'b'\], \['c', 'd'\]"):
+        model = Model(graph=trace).fit(X, y)
+    assert model.node_scores(X, y).min() > 0.7
+    assert model.n_rounds_ < 1000
+
+
+def test_idle_rounds_cost_nothing():
+    dense = Model(graph=ContactTrace(office())).fit(X, y, node_ids=IDS)
+    spread = Model(graph=ContactTrace(office() * [10**9, 1, 1], window=1)).fit(X, y, node_ids=IDS)
+    assert_array_equal(spread.node_coef_, dense.node_coef_)
+    assert spread.n_rounds_ == (dense.n_rounds_ - 1) * 10**9 + 1
+
+
+@pytest.mark.parametrize("alpha", [0, 1])
+def test_least_squares_needs_each_summary_once(alpha):
+    targets = np.column_stack([y, X[:, 0] ** 2])
+    model = DecentralizedRidge(alpha=alpha, graph=ContactTrace(office())).fit(X, targets)
+    best = Ridge(alpha).fit(X, targets)
+    assert model.converged_
+    assert_allclose(model.node_coef_, np.tile(best.coef_, (8, 1, 1)), atol=1e-10)
+    assert_allclose(model.node_scores(X, targets), best.score(X, targets))
+
+
+@pytest.mark.parametrize("graph", ["ring", "erdos-renyi"])
+def test_it_runs_on_other_networks(graph):
+    model = Model(solver="relay-newton", graph=graph)
+    assert gaps(model.fit(*load("iris")), "iris").max() <= 1e-6
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_solver_with_no_set_up_runs_to_the_end(solver):
+    model = Model(graph=ContactTrace(office()), solver=solver)
+    with pytest.raises(ValueError, match="needs a set-up.*repeat=True"):
+        model.fit(X, y)
+    model.set_params(preconditioner=None, step_size=0.01)
+    if "proj" in solver:
+        with pytest.raises(ValueError, match="Give inner_iterations"):
+            model.fit(X, y)
+        model.set_params(inner_iterations=1)
+    assert model.fit(X, y).n_rounds_ == ContactTrace(office()).n_rounds
+    assert model.history_["objective"].min() < np.log(2) - 0.01
+
+
+@pytest.mark.parametrize(
+    ("setting", "width", "message"),
+    [
+        ({"l1_ratio": 0.5}, 5, "l1_ratio=0.5"),
+        ({"preconditioner": "diagonal"}, 5, "preconditioner='diagonal'"),
+        ({"solver": "relay-newton", "step_size": 0.1}, 5, "step_size=0.1"),
+        ({"solver": "relay-newton", "inner_iterations": 2}, 5, "inner_iterations=2"),
+        ({}, 2000, "8 nodes with 2001 coefficients"),
+    ],
+)
+def test_refuses_what_it_cannot_honour(setting, width, message):
+    with pytest.raises(ValueError, match=f"cannot honour {message}.*repeat=True"):
+        Model(graph=ContactTrace(office()), **setting).fit(np.resize(X, (len(y), width)), y)
+
+
+def test_a_repeated_trace_takes_l1_and_minimize_has_no_summaries():
+    assert Model(graph=ContactTrace(office(), repeat=True), l1_ratio=1).fit(X, y).converged_
+    with pytest.raises(ValueError, match="cannot honour minimize"):
+        minimize([abs, abs], [1.0], solver="relay-newton", step_size=1)
