@@ -16,6 +16,7 @@ _X_LABELS = {
     "iteration": "Iterations",
     "bytes": "Bytes sent",
     "airtime": "Time on air (s)",
+    "gradients": "Passes over the rows",
     "time": "Time (s)",
 }
 _Y_LABELS = {
@@ -36,8 +37,9 @@ class ConvergenceDisplay:
     Parameters
     ----------
     histories : dict of str to dict
-        The ``history_`` of each curve, by label.
-    x : {"rounds", "iteration", "bytes", "airtime", "time"}, default="rounds"
+        The ``history_`` of each curve, by label. A list of them is drawn as their median, with
+        a band from the least to the greatest.
+    x : {"rounds", "iteration", "bytes", "airtime", "gradients", "time"}, default="rounds"
         The horizontal axis. "airtime" is rounds × `latency` + peak bytes / `bandwidth`.
     y : {"objective", "disagreement", "gradient_norm"}, default="objective"
         The vertical axis.
@@ -59,7 +61,7 @@ class ConvergenceDisplay:
 
     def __init__(
         self,
-        histories: Mapping[str, Mapping[str, Array]],
+        histories: Mapping[str, Any],
         *,
         x: str = "rounds",
         y: str = "objective",
@@ -92,8 +94,9 @@ class ConvergenceDisplay:
         Parameters
         ----------
         models : estimator, or dict of estimators by label
-            Each fitted: alone, ending a `Pipeline`, or as the best estimator of a search.
-        x : {"rounds", "iteration", "bytes", "airtime", "time"}, default="rounds"
+            Each fitted: alone, ending a `Pipeline`, or as the best estimator of a search. A list
+            of repeated trials in place of one is drawn as their median, with a band.
+        x : {"rounds", "iteration", "bytes", "airtime", "gradients", "time"}, default="rounds"
             The horizontal axis. "airtime" is rounds × `latency` + peak bytes / `bandwidth`.
         y : {"objective", "disagreement", "gradient_norm"}, default="objective"
             The vertical axis.
@@ -114,9 +117,11 @@ class ConvergenceDisplay:
             Already drawn.
         """
         if not isinstance(models, Mapping):
-            model = unwrap(models, "models")[1]
-            models = {str(model.solver_): model}
-        histories = {str(name): unwrap(m, "models")[1].history_ for name, m in models.items()}
+            models = {str(unwrap(_listed(models)[0], "models")[1].solver_): models}
+        histories: dict[str, Any] = {}
+        for name, trials in models.items():
+            each = [unwrap(model, "models")[1].history_ for model in _listed(trials)]
+            histories[str(name)] = each if isinstance(trials, list | tuple) else each[0]
         display = cls(histories, x=x, y=y, optimum=optimum, latency=latency, bandwidth=bandwidth)
         return display.plot(ax, **line_kw)
 
@@ -147,7 +152,7 @@ class ConvergenceDisplay:
             check_number("bandwidth", self.bandwidth, "(0, inf]")
         elif (self.latency, self.bandwidth) != (None, None):
             refuse("x", self.x, "'airtime' when latency or bandwidth is given, or leave them out")
-        places = {label: self._places(label, history) for label, history in self.histories.items()}
+        curves = {label: self._curve(label, trials) for label, trials in self.histories.items()}
         try:
             import matplotlib.pyplot as plt
             from matplotlib.cbook import normalize_kwargs
@@ -162,7 +167,7 @@ class ConvergenceDisplay:
         self.ax_ = plt.subplots(layout="constrained")[1] if ax is None else ax
         self.figure_ = self.ax_.figure
         self.lines_: list[Any] = []
-        for i, (label, history) in enumerate(self.histories.items(), start=len(self.ax_.lines)):
+        for i, (label, (x, heights)) in enumerate(curves.items(), start=len(self.ax_.lines)):
             style: dict[str, Any] = {
                 "label": label,
                 "linestyle": _DASHES[i % len(_DASHES)],
@@ -172,7 +177,10 @@ class ConvergenceDisplay:
                 "markersize": 5,
             }
             style |= normalize_kwargs(line_kw, Line2D)
-            self.lines_ += self.ax_.plot(places[label], self._heights(history), **style)
+            self.lines_ += self.ax_.plot(x, np.median(heights, axis=0), **style)
+            if len(heights) > 1:
+                band = {"color": self.lines_[-1].get_color(), "alpha": 0.2, "linewidth": 0}
+                self.ax_.fill_between(x, heights.min(axis=0), heights.max(axis=0), **band)
 
         y_label = _Y_LABELS[self.y]
         if self.optimum is not None:
@@ -185,6 +193,15 @@ class ConvergenceDisplay:
         self.ax_.grid(alpha=0.3)
         self.ax_.legend(handlelength=3)
         return self
+
+    def _curve(self, label: str, trials: Any) -> tuple[Array, Array]:
+        """Return the places, and each trial's height there: its latest, until it has the next."""
+        each = [(self._places(label, h), self._heights(h)) for h in _listed(trials)]
+        if len(each) == 1:
+            return each[0][0], each[0][1][None]
+        x = np.unique(np.concatenate([places for places, _ in each]))
+        rows = [y[np.maximum(np.searchsorted(places, x, "right") - 1, 0)] for places, y in each]
+        return x, np.array(rows)
 
     def _places(self, label: str, history: Mapping[str, Array]) -> Array:
         key = "peak_bytes" if self.x == "airtime" else self.x
@@ -203,3 +220,9 @@ class ConvergenceDisplay:
             return values
         # A run can pass the reference by rounding error, which a log axis cannot show.
         return np.maximum((values - self.optimum) / (abs(self.optimum) or 1), 1e-16)
+
+
+def _listed(trials: Any) -> list[Any]:
+    if isinstance(trials, list | tuple) and not trials:
+        refuse("models", trials, "at least one fitted model for each label")
+    return list(trials) if isinstance(trials, list | tuple) else [trials]

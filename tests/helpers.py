@@ -19,6 +19,7 @@ ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT.parent / "shared" / "data"
 PROJECTED = ["tracked-proj-gd", "proj-gd", "acc-proj-gd"]
 SOLVERS = [*PROJECTED, "diging", "extra", "acc-dngd", "acc-gt", "nids", "dgd", "push-diging"]
+FURTHER = ["adom+", "admm", "local-sgd", "gt-saga", "beer"]
 
 
 def Model(*args, **parameters):

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from scipy.optimize import fsolve
 
 
 def local_gradients(X, y, node_ids, n, C=1.0):
@@ -148,3 +149,103 @@ class Run:
             U, v, PS = self.W(U - self.step * S, v, S, push=True)
             X, S = U / v, PS + self.G(U / v) - self.G(X)
             yield X
+
+    def adom_plus(self, chi):
+        L, mu = 1 / self.step, self.mu
+        tau2 = np.sqrt(mu / L)
+        sigma2, eta, alpha, nu, beta = tau2 / (16 * chi), 1 / (L * tau2), mu / 2, mu / 2, 0.5 / L
+        tau1, sigma1 = 1 / (1 / tau2 + 0.5), 1 / (1 / sigma2 + 0.5)
+        delta, gamma, theta = 1 / (17 * L), nu / (14 * sigma2 * chi**2), nu / (4 * sigma2)
+        x = xf = y = yf = z = zf = m = self.zero
+        while True:
+            xg = tau1 * x + (1 - tau1) * xf
+            yg, zg = sigma1 * y + (1 - sigma1) * yf, sigma1 * z + (1 - sigma1) * zf
+            g, s = self.G(xg) - nu * xg, yg + zg
+            u = gamma * s / nu + m
+            Lu, Ls = ((v - Wv) / 2 for v, Wv in zip([u, s], self.W(u, s)))
+            system = np.linalg.inv([[1 + eta * alpha, -eta], [theta, 1 + theta * beta]])
+            known = [x + eta * alpha * xg - eta * g, y + theta * beta * g - theta * s / nu]
+            new_x, new_y = np.tensordot(system, known, 1)
+            xf, yf, zf = xg + tau2 * (new_x - x), yg + sigma2 * (new_y - y), zg - Ls / 2
+            x, y, z, m = new_x, new_y, z + gamma * delta * (zg - z) - Lu, u - Lu
+            yield xf
+
+    def admm(self, a):
+        graph, rho = next(self.graphs), 1 / self.step
+        z = {(i, j): self.zero[0] for i in graph for j in graph[i]}
+
+        def argmin(i):
+            pull, d = sum(z[i, j] for j in graph[i]), len(graph[i])
+            return fsolve(lambda x: self.gradients[i](x) - pull + rho * d * x, pull, xtol=1e-12)
+
+        while True:
+            X = np.array([argmin(i) for i in graph])
+            q = {(i, j): 2 * rho * X[i] - z[i, j] for i, j in z}
+            z = {(i, j): (1 - a) * z[i, j] + a * q[j, i] for i, j in z}
+            self.rounds, self.bytes = self.rounds + 1, self.bytes + len(q) * X[0].nbytes
+            yield X
+
+    def local_sgd(self, rows, draw, steps):
+        X = self.zero
+        while True:
+            for _ in range(steps):
+                batches = enumerate(zip(X, draw()))
+                X = X - self.step * np.array([rows.estimate(j, x, b) for j, (x, b) in batches])
+            X = self.W(X)
+            yield X
+
+    def gt_saga(self, rows, draw):
+        X, S = self.zero, self.G(self.zero)
+        old = S
+        T = [np.array([rows.loss(i, X[0]) for i in own]) for own in rows.of_node]
+        while True:
+            g = np.array([rows.ridge(x) + table.sum(axis=0) for x, table in zip(X, T)])
+            for j, batch in enumerate(draw()):
+                for place, count in batch:
+                    new = rows.loss(rows.of_node[j][place], X[j])
+                    g[j] += count * (new - T[j][place])
+                    T[j][place] = new
+            S, old = self.W(S + g - old), g
+            X = self.W(X - self.step * S)
+            yield X
+
+    def beer(self, eta, k):
+        graph = next(self.graphs)
+        W = weights(graph) - np.eye(len(graph))
+        X, H, R, S = self.zero, self.zero, self.zero, self.G(self.zero)
+
+        def Q(V):
+            self.bytes += 2 * len(graph.edges) * k * (8 + 1)
+            return V * (np.abs(V) >= np.sort(np.abs(V), axis=1)[:, [-k]])
+
+        while True:
+            new = X + eta * W @ H - self.step * S
+            X, S = new, S + eta * W @ R + self.G(new) - self.G(X)
+            H, R, self.rounds = H + Q(X - H), R + Q(S - R), self.rounds + 1
+            yield X
+
+
+class Rows:
+    """The terms of `local_gradients`, one row at a time."""
+
+    def __init__(self, X, y, node_ids, n):
+        self.A, self.y, self.n = np.column_stack([X, np.ones(len(y))]), y, n
+        self.of_node = [np.flatnonzero(node_ids == j) for j in range(n)]
+
+    def loss(self, i, x):
+        return self.n / len(self.y) * (1 / (1 + np.exp(-self.A[i] @ x)) - self.y[i]) * self.A[i]
+
+    def ridge(self, x):
+        return np.append(x[:-1], 0) / len(self.y)
+
+    def estimate(self, j, x, batch):
+        return self.ridge(x) + sum(count * self.loss(self.of_node[j][i], x) for i, count in batch)
+
+    def batches(self, uniform):
+        """Return, for each node, the place of each drawn row and the length of its run."""
+        result = []
+        for own, numbers in zip(self.of_node, uniform):
+            ends = [k * len(own) // len(numbers) for k in range(len(numbers) + 1)]
+            runs = zip(ends, ends[1:], numbers)
+            result.append([(a + int(u * (b - a)), b - a) for a, b, u in runs if b > a])
+        return result

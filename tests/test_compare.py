@@ -12,6 +12,7 @@ from helpers import Model, load, objective, reference, small
 from numpy.testing import assert_allclose, assert_array_equal
 from optimum import Pooled
 from scipy import sparse
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
@@ -140,6 +141,16 @@ def test_one_model_on_given_axes():
     assert [line.get_linestyle() for line in ax.lines] == [":", "--"]
     with pytest.raises(ValueError, match="did you mean 'rounds'"):
         ConvergenceDisplay.from_estimators(pipeline, x="round")
+
+
+def test_repeated_trials_are_a_median_and_a_band():
+    model = Model(solver="diging", preconditioner=None, step_size=0.1, tol=0)
+    trials = [clone(model).set_params(random_state=n, max_iter=n).fit(*small()) for n in [3, 5, 6]]
+    display = ConvergenceDisplay.from_estimators({"diging": trials}, x="gradients")
+    assert_array_equal(display.lines_[0].get_xdata(), np.arange(1, 8))
+    ends = [trial.history_["objective"][-1] for trial in trials]
+    assert display.lines_[0].get_ydata()[-1] == np.median(ends)
+    assert display.ax_.collections[0].get_paths()[0].vertices[:, 1].min() == min(ends)
 
 
 def test_time_on_air_and_the_units_of_bytes():

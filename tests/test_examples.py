@@ -25,6 +25,7 @@ PICTURES = [
     "sensor_field",
     "price_a_radio",
     "contact_trace",
+    "compare_methods",
 ]
 
 

@@ -98,6 +98,19 @@ def test_an_exact_fit_converges(data, target, consensus):
     assert compare_with_centralized(model, data, target).optimum == 0
 
 
+@pytest.mark.parametrize("consensus", ["auto", "exact"])
+def test_a_constant_target_stops_at_once_under_a_penalty(consensus):
+    assert Model(consensus=consensus).fit(X, np.ones(len(y))).n_iter_ < 10
+
+
+def test_wide_unscaled_data_moves_on_to_a_matrix():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(50, 600)) * 10 ** rng.uniform(-1, 3, 600), rng.normal(size=50)
+    model = Model(4).fit(X, y)
+    assert model.preconditioner_ == "full"
+    assert_allclose(model.predict(X), Ridge(solver="svd").fit(X, y).predict(X), atol=1e-7)
+
+
 @pytest.mark.parametrize(("factor", "offset"), [(1e-12, 0), (1e12, 0), (1, 1.7e9)])
 def test_the_targets_need_no_scaling(factor, offset):
     model = Model().fit(X, factor * y + offset)

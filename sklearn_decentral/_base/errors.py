@@ -9,6 +9,10 @@ class NetworkSplit(SharedError):
     """The network stopped carrying messages to some of its nodes."""
 
 
+class Diverged(SharedError):
+    """The iterates have blown up."""
+
+
 class TooLarge(MemoryError, SharedError):
     """The arguments ask for more memory than there is."""
 

@@ -31,6 +31,10 @@ class Observer(ABC):
     def confirms(self, models: Array, tol: float, stalled: bool) -> bool:
         """Return whether models that are within `tol`, or have stalled, have converged."""
 
+    @abstractmethod
+    def passes(self) -> float:
+        """Return the nodes' gradient work so far, in passes over all rows."""
+
     @property
     def loss_scale(self) -> float | None:
         """The objective of a model that knows nothing, if the objective is a positive loss."""

@@ -2,10 +2,12 @@
 
 import math
 
-from .._base.errors import SharedError
+from .._base.errors import Diverged
 from ..solvers import Problem
 from .course import Look, Observer
 from .plan import Plan
+
+LOSS_PROOF = "Under Lossy, use solver='auto', 'relay-newton' or 'admm'."
 
 
 def check_growth(
@@ -33,11 +35,11 @@ def check_growth(
         return
     step = f"step_size={plan.settings.step_size!r}"
     if problem.step_is_auto:
-        raise SharedError(
+        raise Diverged(
             f"solver={plan.choice!r} had diverged after {iteration} iterations at {step}. "
             f"Give a step_size of your own, below {problem.step_size:.3g}, or a stronger penalty."
         )
-    raise SharedError(
+    raise Diverged(
         f"{step} is too large: solver={plan.choice!r} diverged within {iteration} iterations. "
         "Give a smaller step_size" + ("." if scale is None else ", or 'auto'.")
     )
@@ -52,16 +54,16 @@ def shortfall(
         return (
             f"solver={plan.choice!r} stopped at rounding error after {iteration} iterations, and "
             f"could not show that it is within tol={settings.tol!r} of the optimum. Raise tol, "
-            "or scale the data, clip its extreme values or strengthen the penalty."
+            f"or {plan.nature.advice}."
         )
     start = f"solver={plan.choice!r} did not converge in max_iter={settings.max_iter} iterations"
     if plan.solver.searches or plan.solver.summarizes:
-        return f"{start}. To go further, raise max_iter or tol."
+        return f"{start}. To go further, raise max_iter or tol, or {plan.nature.advice}."
     if max(look.gradient_error, consensus_error) <= settings.tol:
         return (
             f"{start}: its errors are within tol={settings.tol!r}, but no duality gap proves it "
-            "optimal. To go further, raise max_iter, or use solver='proj-lbfgs', or scale the "
-            "data and clip its extreme values."
+            "optimal. To go further, raise max_iter, or use solver='proj-lbfgs', or "
+            f"{plan.nature.advice}."
         )
     remedies = ["raise max_iter or tol"]
     if consensus_error > settings.tol:
@@ -75,6 +77,8 @@ def shortfall(
         remedies.append(f"try another step_size than {settings.step_size!r}")
     if not (plan.is_default):
         remedies.append("use the default solver")
+    elif plan.has_checkpoints:
+        remedies.append(plan.nature.advice)
     return (
         f"{start}: the gradient's error is {look.gradient_error:.1e} and the nodes' disagreement "
         f"{consensus_error:.1e}, against tol={settings.tol!r}. To go further, "

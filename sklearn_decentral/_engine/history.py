@@ -1,15 +1,14 @@
 """The record of a run."""
 
-from collections.abc import Callable
 from time import perf_counter
 
 import numpy as np
 
 from .._base.typing import Array
 from .._network.network import Network
-from .course import Look
+from .course import Look, Observer
 
-_KEYS = "iteration", "rounds", "bytes", "time", *Look._fields[:3], "peak_bytes"
+_KEYS = "iteration", "rounds", "bytes", "time", *Look._fields[:3], "peak_bytes", "gradients"
 
 
 class History:
@@ -20,12 +19,12 @@ class History:
         self._started = perf_counter()
         self._rows: dict[int, tuple[float, ...]] = {}
 
-    def record(self, iteration: int, observe: Callable[[], Look]) -> Look:
+    def record(self, iteration: int, observer: Observer, models: Array) -> Look:
         """Add the row of an iteration, or replace it."""
         paused = perf_counter()
-        look, (node_bytes, peak_bytes) = observe(), self._network.traffic()
+        look, (node_bytes, peak_bytes) = observer.look(models), self._network.traffic()
         counts = iteration, self._network.rounds, int(node_bytes.sum()), paused - self._started
-        self._rows[iteration] = (*counts, *look[:3], peak_bytes)
+        self._rows[iteration] = (*counts, *look[:3], peak_bytes, observer.passes())
         self._started += perf_counter() - paused
         return look
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from tqdm import tqdm
 
-from .._base.errors import BudgetSpent, NetworkSplit, SharedError
+from .._base.errors import BudgetSpent, Diverged, NetworkSplit, SharedError
 from .._base.typing import Array
 from .._network.protocols import Protocols
 from ..solvers import Problem, State
 from ..solvers._task import Task
 from .course import Course, Look, Observer
-from .diagnosis import check_growth, shortfall
+from .diagnosis import LOSS_PROOF, check_growth, shortfall
 from .history import History
 from .plan import Plan
 from .setup import within_budget
@@ -60,6 +60,12 @@ class Run:
                 warning = f"The run stopped after {self._iteration} iterations: {split}"
             if not self._converged:
                 self._observe(last=True)
+        except Diverged:
+            # Such a run is there to show the failure, so it keeps its last sound models.
+            if not network.topology.traits.lossy:
+                raise
+            self._history.record(self._iteration, course.observer, self._models)
+            warning = f"solver={self._plan.choice!r} diverged, as messages were lost or late. {LOSS_PROOF}"
         finally:
             if self._bar is not None:
                 self._bar.total = self._iteration or None
@@ -71,17 +77,20 @@ class Run:
         if not (converged or warning or quiet):
             apart = course.observer.consensus_error(self._models, self._look)
             warning = shortfall(self._plan, self._problem, self._look, apart, self._iteration)
+            warning += f" {LOSS_PROOF}" * network.topology.traits.lossy
         return self._outcome(converged, warning)
 
     def abandon(self, observer: Observer, models: Array, split: NetworkSplit) -> Outcome:
         """End a run whose network split before the set-up was done."""
-        self._history.record(0, lambda: observer.look(models))
-        node_bytes = self._protocols.network.traffic().node_bytes
+        network = self._protocols.network
+        network.rounds = min(network.rounds, self._plan.settings.max_rounds or network.rounds)
+        self._history.record(0, observer, models)
+        node_bytes = network.traffic().node_bytes
         warning = f"The run stopped in its set-up: {split}"
         return Outcome(models, self._history.columns(), node_bytes, 0.0, None, False, warning)
 
     def _start(self, task: Task, x: Array) -> None:
-        problem = self._plan.pose(task, self._protocols)
+        problem = self._plan.pose(task, self._protocols, x.shape[1])
         state = self._plan.solver.init(x, problem)
         if np.shape(getattr(state, "x", ())) != x.shape:
             raise SharedError(
@@ -112,11 +121,12 @@ class Run:
 
     def _observe(self, last: bool = False) -> None:
         iteration, observer = self._iteration, self._course.observer
-        self._models = models = self._course.models(iteration, self._state.x)
-        self._look = look = self._history.record(iteration, lambda: observer.look(models))
+        models = self._course.models(iteration, self._state.x)
+        self._look = look = self._history.record(iteration, observer, models)
         if iteration == 0:
             self._first: Look = look
         check_growth(self._plan, self._problem, observer, self._first, look, iteration, last)
+        self._models = models
         if self._plan.solver.searches:
             optimum = self._problem.optimum
             self._converged = optimum is not None and np.array_equal(models[0], optimum)

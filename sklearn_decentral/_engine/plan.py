@@ -23,6 +23,7 @@ class Plan:
 
     def __init__(self, settings: Settings, topology: Topology, nature: Nature) -> None:
         self.settings = settings
+        self.nature = nature
         self._topology = topology
         self._timing = Timing(topology)
         if topology.traits.length is None:
@@ -61,7 +62,9 @@ class Plan:
             traits = self._topology.traits
             if untuned and traits.length and (traits.ends or not nature.no_summaries):
                 return "relay-newton"
-            exact = (directed and l1) or (untuned and (directed or l1 or nature.wide))
+            exact = (directed and l1) or (
+                untuned and (directed or l1 or nature.wide or traits.lossy)
+            )
             exact = exact or (untuned and self._gossip_is_slow())
         if exact:
             return "proj-lbfgs" if nature.has_values else "tracked-proj-gd"
@@ -98,12 +101,12 @@ class Plan:
             self.solver.auto_contraction(topology.n_nodes, static, settings.tol)
         )
 
-    def pose(self, task: Task, protocols: Protocols) -> Problem:
+    def pose(self, task: Task, protocols: Protocols, width: int) -> Problem:
         """Build what the solver sees. An automatic step is agreed here, and costs rounds."""
         settings = self.settings
         k = self.gossip_rounds(protocols.gossip)
         projection = Projection(self.exact, k, settings.inner_tol)
-        problem = Problem(task, protocols, projection, settings.step_size, settings.tol)
+        problem = Problem(task, protocols, projection, settings.step_size, settings.tol, width)
         if problem.step_is_auto:
             problem.step_size = float(self.solver.auto_step(problem))
         return problem

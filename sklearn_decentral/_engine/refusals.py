@@ -1,5 +1,6 @@
 """What a solver cannot honour, and what to use instead."""
 
+from ..graphs import Lossy
 from ..graphs._topology import Topology
 from ..solvers import BY_NAME, Solver
 from .settings import Nature, Settings
@@ -14,6 +15,13 @@ def check_honoured(
         return _check_summaries(name, settings, nature)
     if topology.traits.ends:
         _check_one_pass(name, solver.projects and not (exact or length), nature)
+    if solver.needs and not topology.directed:
+        fixed = topology.base if solver.needs == "base graph" else topology.beneath(Lossy)
+        if fixed is None:
+            raise ValueError(
+                f"{name} needs a fixed {solver.needs.removeprefix('static ')}, and "
+                f"graph={topology.name} changes. Use solver='diging' or 'adom+', which hold there."
+            )
     if solver.searches and (length or not exact):
         raise ValueError(
             f"{name} cannot honour {length or consensus}, as it needs exact "

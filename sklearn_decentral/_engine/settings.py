@@ -21,6 +21,8 @@ class Nature(NamedTuple):
     wide: bool = False
     has_values: bool = True
     sets_up: bool = False
+    # What else to try when a run falls short.
+    advice: str = "check that the sum has a minimum, and that the gradients are its own"
     no_summaries: str | None = "minimize, which has no curvature"
 
 

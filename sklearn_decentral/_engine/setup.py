@@ -45,5 +45,6 @@ def _limit(topology: Topology, max_rounds: int) -> int:
 def _refuse(max_rounds: int, needed: str) -> NoReturn:
     raise SharedError(
         f"max_rounds={max_rounds} is too small: the set-up alone needs {needed} rounds. Raise "
-        "max_rounds above that, or skip the set-up with preconditioner=None and a step_size."
+        "max_rounds above that, or skip the set-up: gossip, with a step_size and, for an "
+        "estimator, preconditioner=None."
     ) from None

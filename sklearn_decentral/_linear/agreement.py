@@ -1,12 +1,16 @@
 """What the nodes of a linear model agree on by exact sums. All of it is counted."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from .._base.typing import Array
+from .._base.typing import Array, Statistic
 from .._network.protocols import Relay
+from .._objective.class_metrics import Centred
 from .._objective.curvature import Curvature, check_squares
 from .._objective.local import Objective
 from .._objective.metric import Metric
+from .._objective.rows import Rows
 from ..solvers import Evaluation
 
 # "auto" takes the full matrices while they hold this many numbers at most: 32 MiB.
@@ -20,17 +24,29 @@ _POWER_MARGIN = 1.05
 
 def matrix_pays(n_scores: int, n_columns: int, total_weight: float) -> bool:
     """Return whether a full matrix is worth its bytes and its memory."""
-    fits = n_scores * n_columns**2 <= _FULL_BUDGET
-    return fits and n_columns <= max(_SMALL_MATRIX, total_weight)
+    return matrix_fits(n_scores, n_columns) and n_columns <= max(_SMALL_MATRIX, total_weight)
+
+
+def matrix_fits(n_scores: int, n_columns: int) -> bool:
+    """Return whether "auto" may hold the full matrices."""
+    return n_scores * n_columns**2 <= _FULL_BUDGET
 
 
 class Agreement:
     """The objective, its curvature of the given `kind`, and its smoothness."""
 
-    def __init__(self, objective: Objective, kind: str | None, relay: Relay) -> None:
+    def __init__(
+        self, objective: Objective, kind: str | None, relay: Relay, rows: Callable[[], Rows]
+    ) -> None:
         self.objective = objective
         self.kind = kind
         self.relay = relay
+        self.rows = rows
+
+    def total(self, statistic: Statistic) -> Array:
+        """Add up a statistic that takes a pass over the rows."""
+        self.objective.work += self.objective.sizes.sum()
+        return self.relay.combine(statistic)
 
     def curvature(self, w: Array | None = None) -> Curvature:
         """Measure the curvature at a model, or take its bound. Nothing is sent."""
@@ -50,7 +66,7 @@ class Agreement:
             own = objective.shares(w, by_node)
             return own if curvature is None else np.hstack([own, curvature.shares(by_node)])
 
-        total, metric = self.relay.combine(shares), None
+        total, metric = self.total(shares), None
         value, gradient = objective.complete(w, total[: 1 + len(w)])
         if curvature is not None and np.isfinite(value):
             check_squares(gradient @ gradient)
@@ -61,6 +77,8 @@ class Agreement:
         """Find the top eigenvalue, in the metric, of the nodes' mean curvature or the worst."""
         if self.kind == "full" and not worst_node:
             return 1.0
+        # The curvature by class bounds the Hessian as it is. Centring would inflate it.
+        metric = metric.inner if isinstance(metric, Centred) else metric
         zero = np.zeros(self.objective.size)
         # Every node can draw the same start.
         start = np.random.default_rng(0).standard_normal(len(metric.from_model(zero)))
@@ -70,6 +88,7 @@ class Agreement:
             vector = image / np.where(largest > 0, largest, 1)[:, None]
             del image
             image = metric.from_gradient(curvature.products(metric.to_model(vector)))
+            self.objective.work += self.objective.sizes.sum()
             if not worst_node:
                 image[:] = self.relay.mean(image)
         # The largest entry of a vector is 1, unless all are 0.

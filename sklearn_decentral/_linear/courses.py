@@ -61,6 +61,10 @@ class SharedCourse(FixedCourse):
 
     shared = True
 
+    def __init__(self, agreement: Agreement, start: Array, warm: bool, may_upgrade: bool) -> None:
+        super().__init__(agreement, start, warm)
+        self._may_upgrade = may_upgrade
+
     def set_up(self) -> tuple[LinearTask, Array]:
-        self._task = SharedTask(self._agreement)
+        self._task = SharedTask(self._agreement, self._may_upgrade)
         return self._task, np.broadcast_to(self._mean_start(), self._start.shape)

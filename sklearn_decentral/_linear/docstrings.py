@@ -20,7 +20,8 @@ _PARAMETERS = """\
         Counters, set-up and the schedule start again.
     solver : str or Solver, default="auto"
         "tracked-proj-gd", "proj-lbfgs", "proj-gd", "acc-proj-gd", "diging", "extra",
-        "acc-dngd", "acc-gt", "nids", "dgd", "push-diging", "relay-newton", or a
+        "acc-dngd", "acc-gt", "nids", "dgd", "push-diging", "relay-newton", "adom+", "admm",
+        "local-sgd", "gt-saga", "beer", or a
         :class:`~sklearn_decentral.solvers.Solver`. "auto" is "proj-lbfgs" under exact
         consensus. Under gossip it is "tracked-proj-gd", or "push-diging" on a directed graph.
         On a :class:`~sklearn_decentral.graphs.ContactTrace` it is "relay-newton".
@@ -34,8 +35,8 @@ _PARAMETERS = """\
     consensus : {"auto", "plain", "chebyshev", "exact"}, default="auto"
         "plain" is the paper's gossip, and "chebyshev" accelerates it on a static graph. "exact"
         relays an exact mean over any graph. With the solver, the step and k left automatic,
-        "auto" is "exact" on a directed or a slowly mixing network, under L1, and on very wide
-        data. Otherwise it gossips.
+        "auto" is "exact" on a directed, a lossy or a slowly mixing network, under L1, and on
+        very wide data. Otherwise it gossips.
     graph : str, networkx graph, list, callable or Schedule, default="erdos-renyi"
         "erdos-renyi", "ring", "grid", "star" or "complete"; a networkx graph; a list of them,
         cycled; a function ``f(n_nodes, round, rng)`` that returns one; or a schedule from
@@ -47,8 +48,9 @@ _PARAMETERS = """\
         The step γ, in the preconditioned variables.
     preconditioner : {"auto", "full", "diagonal"} or None, default="auto"
         A change of variables that the nodes agree on. It never moves the optimum. "auto" is
-        "full" if its matrices fit in 32 MiB, and the rows outnumber the used features or those
-        are at most 512. Otherwise, and for gossip under L1, it is "diagonal". None, with a
+        "full" if its matrices fit in 32 MiB, and the used features number at most 512 or the
+        rows' total weight. Otherwise, and for gossip under L1, it is "diagonal", though
+        "proj-lbfgs" moves on to matrices that fit if it makes slow progress. None, with a
         `step_size`, gives the published iteration exactly.
     tol : float, default=1e-6
         Stop when the gradient and every node's distance from the average are within this, free
@@ -98,8 +100,9 @@ _ATTRIBUTES = """\
         Communication rounds, set-up included.
     history_ : dict of ndarray
         A row for the start and for each look, the last being the result: ``iteration``,
-        ``rounds``, ``bytes``, ``peak_bytes`` and ``time`` (all cumulative), ``objective`` and
-        ``gradient_norm`` (centralized, at the nodes' average), and ``disagreement``.
+        ``rounds``, ``bytes``, ``peak_bytes``, ``gradients`` and ``time`` (all cumulative),
+        ``objective`` and ``gradient_norm`` (centralized, at the nodes' average), and
+        ``disagreement``.
 """
 
 

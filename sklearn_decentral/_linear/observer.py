@@ -12,7 +12,7 @@ from .._objective.curvature import Curvature
 from .._objective.local import Objective
 from .._objective.metric import Diagonal, Metric
 from ..solvers import Evaluation
-from .proof import ceiling, value_at_zero
+from .proof import ceiling, is_rounding, value_at_zero
 
 
 class LinearObserver(Observer):
@@ -80,6 +80,10 @@ class LinearObserver(Observer):
         disagreement = math.sqrt(spread / objective.n_nodes)
         return Look(point.value, disagreement, float(norm), error)
 
+    def passes(self) -> float:
+        work, rows = self._world.sum(np.array([self._objective.work, self._objective.sizes.sum()]))
+        return float(work / rows)
+
     def consensus_error(self, models: Array, look: Look) -> float:
         if self._shared:
             return 0.0
@@ -87,8 +91,14 @@ class LinearObserver(Observer):
         farthest = _squares(apart).max()
         return self._relative(farthest, look.objective, math.sqrt(farthest))
 
+    def _is_rounding(self, value: float) -> bool:
+        quadratic = self._objective.loss.quadratic
+        return value == 0 or (quadratic and is_rounding(self._objective, value, self.loss_scale))
+
     def _relative(self, square: float, value: float, if_separable: float) -> float:
-        error = np.sqrt(np.float64(square) / value) if value else square
+        if self._is_rounding(value):
+            return 0.0
+        error = np.sqrt(np.float64(square) / value)
         if self._objective.loss.separable and self._objective.penalty.is_zero:
             # With no penalty f* may be 0, and then f is the gap. Otherwise f bounds it.
             error = np.fmin(error, if_separable)
@@ -97,6 +107,7 @@ class LinearObserver(Observer):
     def confirms(self, models: Array, tol: float, stalled: bool) -> bool:
         objective, penalty = self._objective, self._objective.penalty
         mean = self._at(self._mean(models))
+        stalled = stalled or self._is_rounding(mean.value)
         highest = ceiling(objective, mean, self._yardstick(self.metric), self._total, tol, stalled)
         if not mean.value <= highest:
             return False

@@ -24,7 +24,10 @@ def make_plan(
         check_in_reach(topology, settings.max_rounds)
     obstacle = _no_summaries(goal, topology.n_nodes, k * n_columns, preconditioner)
     wide = not matrix_pays(k, n_columns, goal.total_weight)
-    plan = Plan(settings, topology, Nature(goal.l1_ratio, wide, True, sets_up, obstacle))
+    advice = "scale the data, clip its extreme values or strengthen the penalty"
+    if preconditioner != "full" and (wide or preconditioner != "auto"):
+        advice = f"try preconditioner='full', or {advice}"
+    plan = Plan(settings, topology, Nature(goal.l1_ratio, wide, True, sets_up, advice, obstacle))
     if preconditioner == "full" and goal.l1_ratio > 0 and not plan.solver.searches:
         raise ValueError(
             f"preconditioner='full' cannot honour l1_ratio={goal.l1_ratio!r} under "

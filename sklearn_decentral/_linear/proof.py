@@ -22,6 +22,11 @@ def vanishes(objective: Objective, value: float, tol: float) -> bool:
     )
 
 
+def is_rounding(objective: Objective, value: float, before: float) -> bool:
+    """Return whether least squares has fallen so far that only rounding error is left."""
+    return objective.loss.quadratic and value <= 1e-28 * before
+
+
 def ceiling(
     objective: Objective, point: Evaluation, metric: Metric, total: Total, tol: float, stalled: bool
 ) -> float:

@@ -8,7 +8,7 @@ from .._objective.metric import Diagonal, Metric
 from ..solvers import Evaluation
 from ..solvers._task import Task
 from .agreement import Agreement
-from .proof import ceiling, vanishes
+from .proof import ceiling, is_rounding, vanishes
 
 
 class LinearTask(Task):
@@ -28,6 +28,7 @@ class LinearTask(Task):
         caution: float = 1.0,
     ) -> None:
         self.metric = metric
+        self.rows = agreement.rows
         self._agreement = agreement
         self._objective = agreement.objective
         self._curvature = curvature
@@ -49,7 +50,12 @@ class LinearTask(Task):
     def to_user(self, x: Array) -> Array:
         return self._objective.unshifted(self.to_model(x))
 
-    def gradient(self, x: Array) -> Array:
+    def from_gradient(self, g: Array) -> Array:
+        return self.metric.from_gradient(g)
+
+    def gradient(self, x: Array, active: Array | None = None) -> Array:
+        sizes = self._objective.sizes
+        self._objective.work += sizes.sum() if active is None else sizes @ active
         gradients = self._objective.gradients(self.to_model(x))
         if self._drift is not None:
             gradients -= self._drift
@@ -71,26 +77,37 @@ class LinearTask(Task):
 
 
 class SharedTask(LinearTask):
-    """The model itself, for a solver whose nodes all hold one point."""
+    """The model itself, for a solver whose nodes all hold one point.
 
-    def __init__(self, agreement: Agreement) -> None:
+    If it `may_upgrade`, it moves on to a full matrix once its vectors have cost half as much.
+    """
+
+    def __init__(self, agreement: Agreement, may_upgrade: bool) -> None:
         super().__init__(agreement, Curvature(agreement.objective, None), Metric())
-        self._proofs_to_skip = self._failed_proofs = 0
+        self._proofs_to_skip = self._failed_proofs = self._evaluations = 0
+        self._may_upgrade = may_upgrade
+        self._first_value = 0.0
 
     def evaluate(self, x: Array, curvature: bool) -> Evaluation:
         measured, objective = None, self._objective
+        self._evaluations += 1
+        if curvature and self._may_upgrade and self._evaluations > objective.shape[1] / 4:
+            self._agreement.kind = "full"
         if curvature and (objective.loss.quadratic or np.any(x)):
             measured = self._agreement.curvature(x)
         elif curvature:
             # One matrix serves every class at 0, and on the way from there it falls by about half.
             measured = Curvature(objective, self._agreement.kind, share=0.5)
-        return self._agreement.evaluate(x, measured)
+        point = self._agreement.evaluate(x, measured)
+        self._first_value = self._first_value or point.value
+        return point
 
     def is_optimal(self, point: Evaluation, metric: Metric, decrease: float, tol: float) -> bool:
-        objective, stalled = self._objective, decrease == 0
+        objective = self._objective
+        stalled = decrease == 0 or is_rounding(objective, point.value, self._first_value)
         if vanishes(objective, point.value, tol):
             return True
-        if not 2 * decrease <= tol**2 * point.value:
+        if not (stalled or 2 * decrease <= tol**2 * point.value):
             return False
         if self._proofs_to_skip and not stalled:
             self._proofs_to_skip -= 1
@@ -98,5 +115,5 @@ class SharedTask(LinearTask):
         # A proof costs several sums, so failed ones are spaced out.
         self._failed_proofs += 1
         self._proofs_to_skip = self._failed_proofs
-        total = self._agreement.relay.combine
+        total = self._agreement.total
         return point.value <= ceiling(objective, point, metric, total, tol, stalled)

@@ -1,6 +1,7 @@
 """The nodes' part of a fit: from their rows to their models."""
 
 import dataclasses
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,9 +19,10 @@ from .._network.network import ITEM_SIZE
 from .._network.protocols import Protocols
 from .._network.transports import World, open_transport
 from .._objective.local import Goal, Objective
+from .._objective.rows import Rows
 from .._objective.shards import Columns
 from .._objective.summaries import Summaries
-from .agreement import Agreement, matrix_pays
+from .agreement import Agreement, matrix_fits, matrix_pays
 from .checkpoints import CheckedCourse
 from .courses import FixedCourse, SharedCourse, SummaryCourse
 from .observer import LinearObserver
@@ -66,8 +68,10 @@ def train(job: Job, world: World) -> Trained:
             with world.together():
                 _check_memory(job, columns.width, kind, protocols)
             objective = Objective(X, goal, columns, node, len(owned), len(host), team)
-            agreement = Agreement(objective, kind, protocols.relay)
+            rows = partial(Rows, X, goal, node, objective)
+            agreement = Agreement(objective, kind, protocols.relay, rows)
             outcome = run.follow(_course(job, node, agreement, protocols))
+            kind = "full" if plan.solver.summarizes else agreement.kind
         except NetworkSplit as split:
             # It came in the set-up, so the nodes keep the models that they began with.
             columns, kind = _every_column(job), None
@@ -127,10 +131,11 @@ def _start(job: Job, objective: Objective) -> Array:
 def _course(job: Job, node: Array, agreement: Agreement, protocols: Protocols) -> Course:
     plan, start, warm = job.plan, _start(job, agreement.objective), job.start is not None
     if plan.solver.summarizes:
-        summaries = Summaries(job.X, job.goal, agreement.objective.columns, node, len(start))
+        summaries = Summaries(job.X, job.goal, node, agreement.objective)
         return SummaryCourse(agreement, start, summaries)
     if plan.solver.searches:
-        return SharedCourse(agreement, start, warm)
+        may_upgrade = job.preconditioner == "auto" and matrix_fits(*agreement.objective.shape)
+        return SharedCourse(agreement, start, warm, may_upgrade)
     if plan.has_checkpoints:
         k = plan.gossip_rounds(protocols.gossip) if plan.solver.projects else 1
         return CheckedCourse(agreement, start, warm, k)

@@ -148,7 +148,9 @@ def minimize(
     protocols = plan.connect(Simulated(n))
     terms = Terms(gradients, fun, protocols.relay)
     with np.errstate(all="ignore"):
-        _finite_array("gradients at x0", terms.gradient(start))
+        _finite_array("gradients at x0", terms.gradients(start))
+        if plan.solver.searches:
+            _finite_array("fun at x0", terms.look(start).objective * np.ones(1))
         run, meets = Run(plan, protocols), plan.solver.searches and np.ndim(x0) == 2
         try:
             outcome = run.follow(FromStart(terms, start, meets))

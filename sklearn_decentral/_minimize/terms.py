@@ -24,8 +24,17 @@ class Terms(Task, Observer):
         self._gradients = gradients
         self._fun = fun
         self.relay = relay
+        self._passes = 0.0
 
-    def gradient(self, x: Array) -> Array:
+    def gradient(self, x: Array, active: Array | None = None) -> Array:
+        self._passes += 1 if active is None else active.mean()
+        return self.gradients(x)
+
+    def passes(self) -> float:
+        return self._passes
+
+    def gradients(self, x: Array) -> Array:
+        """Return each node's gradient, without counting it."""
         result = np.empty(x.shape)
         for j, gradient in enumerate(self._gradients):
             value = np.atleast_1d(gradient(x[j].copy()))
@@ -41,9 +50,10 @@ class Terms(Task, Observer):
         return np.array([float(np.squeeze(function(x.copy()))) for function in functions])
 
     def _gradients_at(self, x: Array) -> Array:
-        return self.gradient(np.broadcast_to(x, (len(self._gradients), len(x))))
+        return self.gradients(np.broadcast_to(x, (len(self._gradients), len(x))))
 
     def evaluate(self, x: Array, curvature: bool) -> Evaluation:
+        self._passes += 1
         mean = self.relay.mean(np.column_stack([self._values(x), self._gradients_at(x)]))
         return Evaluation(x, float(mean[0]), mean[1:], Metric() if curvature else None)
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._base.errors import BudgetSpent, NetworkSplit
 from .._base.typing import Array
 from ..graphs import Links
-from ..graphs._topology import Topology
+from ..graphs._topology import SOLVER_STREAM, Topology
 from .ledger import Ledger, Traffic
 from .transports.base import Transport
 
@@ -40,6 +40,8 @@ class Network:
         self.transport = transport
         self.n_nodes = topology.n_nodes
         self.budget = math.inf
+        # The solvers' stream. Every process draws for all nodes, so all get the same numbers.
+        self.rng = np.random.default_rng([topology.seed, SOLVER_STREAM])
         self.rounds = self.resume = 0
         self.ledger = Ledger(self.n_nodes)
         self._done = np.zeros(self.n_nodes, dtype=np.int64)
@@ -70,7 +72,7 @@ class Network:
             self.ledger.close(self.rounds)
         return self.ledger.traffic(self.rounds)
 
-    def lockstep(self, n_rounds: int, width: int) -> Iterator[Links]:
+    def lockstep(self, n_rounds: int, width: float) -> Iterator[Links]:
         """Yield the next rounds, and charge each for `width` numbers on every arc."""
         if self.resume + n_rounds > self.budget:
             raise BudgetSpent

@@ -14,27 +14,27 @@ class Centred(Metric):
     """
 
     def __init__(self, metric: Metric, n_scores: int) -> None:
-        self._metric = metric
+        self.inner = metric
         self.is_full = metric.is_full
         self._n_scores = n_scores
 
     def times(self, w: Array) -> Array:
-        return self._metric.times(w)
+        return self.inner.times(w)
 
     def subset(self, index: Array) -> Metric:
-        return self._metric.subset(index)
+        return self.inner.subset(index)
 
     def to_model(self, z: Array) -> Array:
-        return centred(self._metric.to_model(z), self._n_scores)
+        return centred(self.inner.to_model(z), self._n_scores)
 
     def from_model(self, w: Array) -> Array:
-        return self._metric.from_model(w)
+        return self.inner.from_model(w)
 
     def from_gradient(self, g: Array) -> Array:
-        return self._metric.from_gradient(centred(g, self._n_scores))
+        return self.inner.from_gradient(centred(g, self._n_scores))
 
     def least_gain(self, penalized: Array) -> float:
-        return self._metric.least_gain(penalized)
+        return self.inner.least_gain(penalized)
 
 
 class Contrasts(Metric):

@@ -66,6 +66,9 @@ class Objective:
             Part(shard, shard.take(target), shard.weigh(weight))
             for shard in make_shards(X, node, n_owned, columns, team)
         ]
+        self.sizes = np.bincount(node + 1, minlength=n_owned + 1)[1:]
+        # The rows that the nodes have gone through for gradients. The observer adds nothing.
+        self.work: Any = 0
         self._team = team
         self._last: tuple[Array, Array] | None = None
 

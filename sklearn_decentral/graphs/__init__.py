@@ -1,6 +1,6 @@
 """Networks that change from round to round, and how fast they mix."""
 
-from ._derived import RandomEdge, Unreliable
+from ._derived import Lossy, RandomEdge, Unreliable
 from ._fixed import Cyclic, MixingMatrices, OnePeerExponential
 from ._links import Links
 from ._random import ErdosRenyi, RandomGeometric, RandomMatching
@@ -13,6 +13,7 @@ __all__ = [
     "Cyclic",
     "ErdosRenyi",
     "Links",
+    "Lossy",
     "MixingMatrices",
     "OnePeerExponential",
     "RandomEdge",

@@ -7,7 +7,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from .._base.checks import check_number, check_option, refuse
+from .._base.checks import check_integer, check_number, check_option, refuse
 from ._fixed import SHAPES, Cyclic, FromCallable, Shape
 from ._links import Links
 from ._random import ErdosRenyi
@@ -108,6 +108,51 @@ class Unreliable(Schedule):
             up = failures.random(len(nodes)) >= self.node_failure
             keep = failures.random(len(links.tail)) >= self.link_failure
             yield _thin(links, np.flatnonzero(keep & up[links.tail] & up[links.head]))
+
+
+class Lossy(Schedule):
+    """Any network, whose messages are lost or late without their sender's knowledge.
+
+    Every message that is sent is counted. Exact sums and "relay-newton" repeat theirs until they
+    are acknowledged. Gossip and "admm" go on without a message that misses its round.
+
+    Parameters
+    ----------
+    graph : str, networkx graph, list, callable or Schedule
+        The links, as the nodes know them.
+    loss : float in [0, 1), default=0.0
+        The probability that a message is lost.
+    max_delay : int, default=0
+        Each other message is late by 0 to this many rounds, all equally likely.
+    """
+
+    def __init__(self, graph: Any, loss: float = 0.0, max_delay: int = 0) -> None:
+        self.graph = graph
+        self.loss = loss
+        self.max_delay = max_delay
+
+    def traits(self) -> Traits:
+        check_number("loss", self.loss, "[0, 1)")
+        check_integer("max_delay", self.max_delay, 0)
+        inner = as_schedule(self.graph).traits()
+        if inner.lossy:
+            refuse("graph", self.graph, "a network that is not Lossy already")
+        if self.loss == self.max_delay == 0:
+            return inner
+        return inner._replace(static=False, lossy=True, span=max(inner.span, 64))
+
+    def rounds(self, nodes: Nodes, rng: np.random.Generator) -> Iterator[Links]:
+        rounds = as_schedule(self.graph).rounds(nodes, rng)
+        if self.loss == self.max_delay == 0:
+            yield from rounds
+        # A stream of its own, which leaves the graphs underneath as they are without it.
+        fates = np.random.Generator(
+            rng.bit_generator.jumped()  # type: ignore[attr-defined]
+        )
+        for links in rounds:
+            delay = fates.integers(self.max_delay + 1, size=links.n_arcs)
+            delay[fates.random(links.n_arcs) < self.loss] = -1
+            yield Links(links.n_nodes, links.tail, links.head, links.directed, links.weight, delay)
 
 
 def _thin(links: Links, keep: np.ndarray) -> Links:

@@ -26,6 +26,8 @@ class Links:
         Whether a link carries messages from `tail` to `head` only.
     weight : ndarray of shape (n_links,), default=None
         Mixing weights to use in place of the computed ones.
+    delay : ndarray of int of shape (n_arcs,), default=None
+        For each of the `arcs`, the rounds by which its message is late, or -1 if it is lost.
     """
 
     def __init__(
@@ -35,12 +37,14 @@ class Links:
         head: Array,
         directed: bool = False,
         weight: Array | None = None,
+        delay: Array | None = None,
     ) -> None:
         self.n_nodes = n_nodes
         self.tail = tail
         self.head = head
         self.directed = directed
         self.weight = weight
+        self.delay = delay
         self._matrices: dict[bool, Array | sparse.csr_array] = {}
 
     @classmethod
@@ -58,7 +62,15 @@ class Links:
     def subset(self, keep: Array) -> "Links":
         """Return the links at the positions `keep`."""
         weight = None if self.weight is None else self.weight[keep]
-        return Links(self.n_nodes, self.tail[keep], self.head[keep], self.directed, weight)
+        delay = self.delay
+        if delay is not None:
+            delay = delay.reshape(2 - self.directed, len(self.tail))[:, keep].ravel()
+        return Links(self.n_nodes, self.tail[keep], self.head[keep], self.directed, weight, delay)
+
+    @property
+    def on_time(self) -> Array | slice:
+        """The index of the `arcs` whose message arrives in its own round."""
+        return slice(None) if self.delay is None else self.delay == 0
 
     @property
     def n_arcs(self) -> int:
@@ -92,7 +104,14 @@ class Links:
         else:
             share = 1 / (1 + self.degrees)
             weight = share[sender] if push else np.minimum(share[sender], share[receiver])
-        return sender, receiver, weight, 1.0 - np.bincount(sender, weight, self.n_nodes)
+        kept = 1.0 - np.bincount(sender, weight, self.n_nodes)
+        if self.delay is None:
+            return sender, receiver, weight, kept
+        # A node takes its own value for one that it misses. What was pushed is gone.
+        came = self.on_time
+        if not push:
+            kept += np.bincount(receiver, weight * (self.delay != 0), self.n_nodes)
+        return sender[came], receiver[came], weight[came], kept
 
     def matrix(self, push: bool) -> Array | sparse.csr_array:
         """Return W, where ``W[i, j]`` is the weight that node i gives to node j."""

@@ -35,6 +35,8 @@ class Traits(NamedTuple):
         The rounds in one pass, if the schedule is a recording.
     ends : bool
         Whether a fit ends after that pass.
+    lossy : bool
+        Whether messages may be lost or late, without their sender's knowledge.
     """
 
     nodes: Nodes | None = None
@@ -46,6 +48,7 @@ class Traits(NamedTuple):
     dwell: int = 1
     length: int | None = None
     ends: bool = False
+    lossy: bool = False
 
 
 class Schedule(BaseEstimator, ABC):

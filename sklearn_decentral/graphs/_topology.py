@@ -13,15 +13,15 @@ import numpy as np
 from .._base.checks import check_integer, draw_seed
 from .._base.errors import SharedError
 from .._base.typing import Array, Seed
-from ._derived import as_schedule
+from ._derived import Lossy, Unreliable, as_schedule
 from ._fixed import FromCallable
 from ._links import DENSE_NODES, Links
 from ._parts import Parts
 from ._rate import Mixing, sampled_rate, spectral_rate
-from ._schedule import Nodes, Traits
+from ._schedule import Nodes, Schedule, Traits
 
 # The independent streams of one seed. The first is that of `default_rng(seed)`.
-_RUN, PROBE_STREAM, _PROBE_VECTORS, PARTITION_STREAM = range(4)
+_RUN, PROBE_STREAM, _PROBE_VECTORS, PARTITION_STREAM, SOLVER_STREAM = range(5)
 # The rounds, and the nodes and arcs in all of them, after which a fit stops waiting for a link.
 _LONGEST_OUTAGE, _MOST_WORK = 30_000, 20_000_000
 
@@ -105,6 +105,20 @@ class Topology:
         if self.traits.length is None:
             return enumerate(self.rounds())
         return self.schedule.busy_rounds(self.nodes, np.random.default_rng([self.seed, _RUN]))
+
+    def beneath(self, *wrappers: type[Schedule]) -> Links | None:
+        """Return the static graph that the schedule is, inside any of these kinds of wrapper."""
+        inner: Any = self.schedule
+        while isinstance(inner, wrappers):
+            inner = as_schedule(inner.get_params(deep=False)["graph"])
+        if not inner.traits().static:
+            return None
+        return next(inner.rounds(self.nodes, np.random.default_rng([self.seed, _RUN])))
+
+    @cached_property
+    def base(self) -> Links | None:
+        """The fixed graph whose links or messages fail, if there is one."""
+        return self.beneath(Lossy, Unreliable)
 
     def parts_of_trace(self) -> Parts:
         """Return the parts that a whole pass of a recording leaves."""

@@ -1,15 +1,24 @@
 """The decentralized methods, one a file, and what it takes to write another."""
 
 from .._network.protocols.bulletin import Bulletin
+from .._network.protocols.link_messages import LinkMessages
 from .._objective.metric import Metric
+from .._objective.rows import Batch
 from .._objective.summaries import Summaries
 from ._acc_dngd import AccDNGD
 from ._acc_gt import AccGT
 from ._acc_proj_gd import AccProjGD
+from ._admm import ADMM
+from ._adom import ADOMPlus
 from ._base import Solver, State
+from ._beer import BEER
+from ._compressors import Compressor, Quantize, RandomK, TopK
 from ._dgd import DGD
 from ._diging import DIGing
 from ._extra import EXTRA
+from ._gt_saga import GTSAGA
+from ._local_sgd import LocalSGD
+from ._minibatches import Minibatches
 from ._nids import NIDS
 from ._problem import Problem
 from ._proj_gd import ProjGD
@@ -32,26 +41,43 @@ BY_NAME: dict[str, type[Solver]] = {
     "dgd": DGD,
     "push-diging": PushDIGing,
     "relay-newton": RelayNewton,
+    "adom+": ADOMPlus,
+    "admm": ADMM,
+    "local-sgd": LocalSGD,
+    "gt-saga": GTSAGA,
+    "beer": BEER,
 }
 
 __all__ = [
-    "DGD",
-    "EXTRA",
-    "NIDS",
+    "ADMM",
+    "ADOMPlus",
     "AccDNGD",
     "AccGT",
     "AccProjGD",
+    "BEER",
+    "Batch",
     "Bulletin",
+    "Compressor",
+    "DGD",
     "DIGing",
+    "EXTRA",
     "Evaluation",
+    "GTSAGA",
+    "LinkMessages",
+    "LocalSGD",
     "Metric",
+    "Minibatches",
+    "NIDS",
     "Problem",
     "ProjGD",
     "ProjLBFGS",
     "PushDIGing",
+    "Quantize",
+    "RandomK",
     "RelayNewton",
     "Solver",
     "State",
     "Summaries",
+    "TopK",
     "TrackedProjGD",
 ]

@@ -47,6 +47,8 @@ class Solver(BaseEstimator, ABC):
     summarizes : bool, default=False
         Whether it passes `Problem.summaries` over `Problem.bulletin`, and sends nothing else.
         It then has no set-up, and its variables are the model's own.
+    needs : {None, "static graph", "base graph"}, default=None
+        The network without which it is refused. A base graph's links may fail.
     """
 
     projects: ClassVar[bool] = False
@@ -55,6 +57,7 @@ class Solver(BaseEstimator, ABC):
     refreshes: ClassVar[bool] = False
     searches: ClassVar[bool] = False
     summarizes: ClassVar[bool] = False
+    needs: ClassVar[str | None] = None
 
     @abstractmethod
     def init(self, x: Array, problem: Problem) -> State:

@@ -9,9 +9,13 @@ from .._base.errors import SharedError
 from .._base.typing import Array
 from .._network.protocols import Protocols
 from .._network.protocols.bulletin import Bulletin
+from .._network.protocols.link_messages import LinkMessages
 from .._objective.metric import Metric
 from .._objective.penalty import shrink
 from .._objective.summaries import Summaries
+from ._compressors import Compressor
+from ._local_solve import descend
+from ._minibatches import Minibatches
 from ._task import Evaluation, Task
 
 
@@ -38,6 +42,8 @@ class Problem:
         Whether the solver chose the step.
     tol : float
         The tolerance of the fit.
+    n_coefficients : int
+        The length of a node's row.
     n_nodes : int
         Number of nodes in the whole network.
     exact : bool
@@ -61,11 +67,13 @@ class Problem:
         projection: Projection,
         step_size: float | str,
         tol: float,
+        n_coefficients: int,
     ) -> None:
         self._task = task
         self._network, self._gossip, self._relay = protocols
         self.exact, self._inner_iterations, self._inner_tol = projection
         self.tol = tol
+        self.n_coefficients = n_coefficients
         self.step_is_auto = isinstance(step_size, str)
         if not self.step_is_auto:
             self.step_size = float(step_size)
@@ -104,6 +112,79 @@ class Problem:
         if self._task.summaries is None:
             raise SharedError("Problem.summaries is for an estimator's solver that summarizes.")
         return self._task.summaries
+
+    @cached_property
+    def link_messages(self) -> LinkMessages:
+        """A message of its own for each link, on a network with a fixed base graph."""
+        return LinkMessages(self._network)
+
+    @cached_property
+    def minibatches(self) -> Minibatches:
+        """Gradients from some of each node's rows, for an estimator's solver."""
+        if self._task.rows is None:
+            raise SharedError(
+                "This solver takes minibatches, and minimize has no rows. Use solver='diging'."
+            )
+        return Minibatches(self._task.rows(), self._task, self.uniform)
+
+    def uniform(self, width: int) -> Array:
+        """Draw random numbers that depend only on ``random_state`` and on the node.
+
+        Parameters
+        ----------
+        width : int
+            How many each node draws.
+
+        Returns
+        -------
+        numbers : ndarray of shape (n_owned_nodes, width)
+            From 0 to 1.
+        """
+        return self._network.rng.random((self.n_nodes, width))[self._network.transport.owns]
+
+    def local_solve(self, centre: Array, weight: Array, start: Array, accuracy: float = 0) -> Array:
+        """Minimise fⱼ(x) + weightⱼ·‖x − centreⱼ‖²/2 on each node. Nothing is sent.
+
+        Parameters
+        ----------
+        centre : ndarray of shape (n_owned_nodes, n_coefficients)
+            The point that each node is drawn to.
+        weight : ndarray of shape (n_owned_nodes,)
+            How strongly.
+        start : ndarray of the shape of `centre`
+            Where to search from.
+        accuracy : float, default=0
+            The factor by which to shrink the gradient. 0 goes to rounding error.
+
+        Returns
+        -------
+        x : ndarray of the shape of `centre`
+            The minimisers, of the smooth part of the objective.
+        """
+
+        def gradient(x: Array, active: Array) -> Array:
+            return self._task.gradient(x, active) + weight[:, None] * (x - centre)
+
+        return descend(gradient, start, 0.01 / weight, accuracy)
+
+    def mix_compressed(self, compressor: Compressor, *arrays: Array) -> list[tuple[Array, Array]]:
+        """Compress several arrays, and mix them in one round, at their compressed size.
+
+        Parameters
+        ----------
+        compressor : Compressor
+            Q.
+        *arrays : ndarray of shape (n_owned_nodes, width)
+            What each node wants to send.
+
+        Returns
+        -------
+        pairs : list of (ndarray, ndarray)
+            Q(X) and WQ(X) for each array.
+        """
+        n_bytes = sum(compressor.n_bytes(x.shape[1]) for x in arrays)
+        sent = [compressor.compress(x, self.uniform(x.shape[1])) for x in arrays]
+        return list(zip(sent, self._gossip.mix_together(sent, n_bytes)))
 
     def gradient(self, x: Array) -> Array:
         """Compute G(X): each node's own gradient at its own row. Nothing is sent.

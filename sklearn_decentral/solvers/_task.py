@@ -1,11 +1,13 @@
 """What a front, such as a linear model or `minimize`, gives the solvers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
 from .._base.errors import SharedError
 from .._base.typing import Array
 from .._objective.metric import Metric
+from .._objective.rows import Rows
 from .._objective.summaries import Summaries
 
 
@@ -36,10 +38,19 @@ class Task(ABC):
     # The weight of each coefficient in an L1 penalty, if there is one.
     l1: Array | None = None
     summaries: Summaries | None = None
+    rows: Callable[[], Rows] | None = None
 
     @abstractmethod
-    def gradient(self, x: Array) -> Array:
-        """Return each node's gradient at its own row."""
+    def gradient(self, x: Array, active: Array | None = None) -> Array:
+        """Return each node's gradient at its own row. Only the `active` nodes' work is counted."""
+
+    def to_model(self, x: Array) -> Array:
+        """Return the rows in the objective's own variables."""
+        return x
+
+    def from_gradient(self, g: Array) -> Array:
+        """Carry gradients from the objective's own variables into the solver's."""
+        return g
 
     def evaluate(self, x: Array, curvature: bool) -> Evaluation:
         """Agree on the objective at a point that all nodes hold."""

@@ -17,7 +17,7 @@ def test_history_is_in_the_users_features(preconditioner):
     X = X * [1, 2, 3, 1, 1] + [9, 0, 0, -8, 0]
     model = Model(preconditioner=preconditioner, max_iter=7, record_every=3, tol=0).fit(X, y)
     history = model.history_
-    names = "iteration rounds bytes time objective disagreement gradient_norm peak_bytes"
+    names = "iteration rounds bytes time objective disagreement gradient_norm peak_bytes gradients"
     assert list(history) == names.split()
     assert_array_equal(history["iteration"], [0, 3, 6, 7])
     assert all((np.diff(history[name]) > 0).all() for name in ["rounds", "bytes", "time"])

@@ -79,6 +79,12 @@ def test_no_solver_calls_a_stall_converged(solver, preconditioner):
     assert not model.converged_ or worst_gap(model, X, y) <= 1e-6
 
 
+def test_a_diagonal_survives_a_cell_that_ties_two_classes():
+    X, y = (array.copy() for array in load("iris"))
+    X[149, 1] = -1e6
+    assert worst_gap(Model(3, preconditioner="diagonal", max_iter=1000).fit(X, y), X, y) <= 1e-6
+
+
 def test_a_right_average_of_wrong_nodes_is_not_converged():
     class Apart(Solver):
         projects = True

@@ -10,7 +10,16 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SOLVERS, Model, assert_same_model, office, reference, small, unbalanced_digraph
+from helpers import (
+    FURTHER,
+    SOLVERS,
+    Model,
+    assert_same_model,
+    office,
+    reference,
+    small,
+    unbalanced_digraph,
+)
 from mpi4py import MPI
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
@@ -18,7 +27,7 @@ from sklearn.base import clone
 
 from sklearn_decentral import DecentralizedRidge, graphs
 from sklearn_decentral.graphs._topology import Topology
-from sklearn_decentral.solvers import DGD
+from sklearn_decentral.solvers import BEER, DGD, RandomK
 
 COMM = MPI.COMM_WORLD
 RANK, SIZE = COMM.rank, COMM.size
@@ -38,7 +47,8 @@ def check(model, ids, X=X, y=y, host=None, weight=None):
         assert_array_equal(getattr(real, name, 0), getattr(simulated, name, 0), str(model))
     for name in ["rounds", "bytes", "peak_bytes"]:
         assert_array_equal(real.history_[name], simulated.history_[name])
-    assert_allclose(real.history_["objective"], simulated.history_["objective"])
+    for name in ["objective", "gradients"]:
+        assert_allclose(real.history_[name], simulated.history_[name], err_msg=str(model))
     return real
 
 
@@ -64,6 +74,13 @@ def equals_the_simulator():
         {"tol": 1e-6, "max_iter": 100, "max_rounds": 120},
     ]:
         check(clone(base).set_params(**setting), ids, weight=np.linspace(0, 2, len(y)))
+    for solver in [*FURTHER, BEER(RandomK())]:
+        check(clone(base).set_params(solver=solver, graph="grid"), ids)
+    for solver in ["auto", "admm", "relay-newton", "push-diging"]:
+        check(
+            clone(base).set_params(solver=solver, graph=graphs.Lossy("ring", 0.2, 2), max_iter=6),
+            ids,
+        )
     for kind in [{}, {"directed": True}, {"repeat": True}]:
         check(Model(graph=graphs.ContactTrace(office(), **kind)), np.arange(len(y)) % 7)
     check(base, ids, X + [1e3, 0, 0, 0, 0])

@@ -175,6 +175,7 @@ def test_a_split_for_good_names_the_parts(first, max_rounds, kind, monkeypatch):
     with pytest.warns(ConvergenceWarning, match=r"parts, \[0, 1, 2, 3\], \[4, 5, 6, 7\]"):
         assert not model.fit(*small()).converged_
     assert np.isfinite(model.node_coef_).all()
+    assert model.n_rounds_ == (max_rounds or model.n_rounds_)
     assert model.node_bytes_.sum() == model.history_["bytes"][-1]
 
 

@@ -1,13 +1,17 @@
 """Numbered notices that spread from contact to contact, with nothing to wait for."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
 from ..._base.typing import Array
+from ...graphs import Links
 from ..network import Network
 
 _NUMBER_SIZE = 4
+# The arc, the receiver, the origin, the number and the notice.
+_Arrival = tuple[int, int, int, int, Array]
 
 
 class Bulletin:
@@ -15,7 +19,8 @@ class Bulletin:
 
     At a contact, two nodes show each other their numbers, and swap the notices of which the
     other has an older one. On a one-way link, the sender sends those that it has not yet sent
-    there. A node is known by its row among the owned ones.
+    there. On a lossy one, it repeats them until the numbers that come back show them.
+    A node is known by its row among the owned ones.
     """
 
     def __init__(self, network: Network) -> None:
@@ -24,7 +29,9 @@ class Bulletin:
         self._row = np.cumsum(network.transport.owns) - 1
         self._numbers = np.zeros((len(self._owned), network.n_nodes), dtype=np.int32)
         self._notices: list[dict[int, Array]] = [{} for _ in self._owned]
-        self._sent: dict[tuple[int, int], Array | int] = defaultdict(int)
+        self._theirs: dict[tuple[int, int], Array | int] = defaultdict(int)
+        self._late: list[Any] = []
+        self._late_numbers: list[Any] = []
         self._width = 0
 
     @property
@@ -56,17 +63,7 @@ class Bulletin:
             return None
         (sender, receiver), owns = links.arcs(), transport.owns
         leaves, arrives = owns[sender], owns[receiver]
-        own = self._numbers[self._row[sender[leaves]]]
-        if links.directed:
-            arcs = list(zip(sender[leaves].tolist(), receiver[leaves].tolist()))
-            offers = own.copy()
-            for offer, arc, numbers in zip(offers, arcs, own):
-                offer[numbers <= self._sent[arc]] = 0
-                self._sent[arc] = numbers
-        else:
-            theirs = transport.carry(receiver, sender, self._numbers[self._row[receiver[arrives]]])
-            offers = own * (own > theirs)
-
+        offers = self._offers(links)
         name_size = np.min_scalar_type(network.n_nodes).itemsize
         sizes = np.count_nonzero(offers, axis=1) * (8 * self._width + name_size + _NUMBER_SIZE)
         greeting = 0 if links.directed else network.n_nodes * _NUMBER_SIZE
@@ -75,16 +72,52 @@ class Bulletin:
         heard = dict.fromkeys(
             self._row[np.append(sender[leaves], receiver[arrives])].tolist(), False
         )
-        for node, origin, number, notice in self._carry(sender, receiver, offers):
+        arrivals = self._carry(sender, receiver, offers)
+        if links.delay is not None:
+            arrivals = self._delayed(links, arrivals)
+        for _, node, origin, number, notice in arrivals:
             if number > self._numbers[node, origin]:
                 self._numbers[node, origin], self._notices[node][origin] = number, notice
                 heard[node] = True
         return heard
 
-    def _carry(
-        self, sender: Array, receiver: Array, offers: Array
-    ) -> list[tuple[int, int, int, Array]]:
-        """Move the offered notices. Return the receiver, origin and number of each that arrives."""
+    def _offers(self, links: Links) -> Array:
+        """Return the number of each notice that goes on each arc from an owned node, else 0."""
+        (sender, receiver), transport = links.arcs(), self._network.transport
+        leaves = transport.owns[sender]
+        own = self._numbers[self._row[sender[leaves]]]
+        if not links.directed and links.delay is None:
+            theirs = self._numbers[self._row[receiver[transport.owns[receiver]]]]
+            return own * (own > transport.carry(receiver, sender, theirs))
+        offers, arcs = own.copy(), zip(sender[leaves].tolist(), receiver[leaves].tolist())
+        for offer, arc, numbers in zip(offers, arcs, own):
+            offer[numbers <= self._theirs[arc]] = 0
+            if links.delay is None:
+                self._theirs[arc] = numbers
+        return offers
+
+    def _delayed(self, links: Links, arrivals: list[_Arrival]) -> list[_Arrival]:
+        """Post this round's lossy messages, and return the notices that have come by now."""
+        (sender, receiver), transport = links.arcs(), self._network.transport
+        assert links.delay is not None
+        due = np.where(links.delay < 0, np.inf, self.rounds + links.delay)
+        self._late += [
+            (due[arrival[0]], arrival) for arrival in arrivals if due[arrival[0]] < np.inf
+        ]
+        if not links.directed:
+            shown = self._numbers[self._row[sender[transport.owns[sender]]]]
+            arcs = np.flatnonzero(transport.owns[receiver]).tolist()
+            for arc, numbers in zip(arcs, transport.carry(sender, receiver, shown)):
+                if due[arc] < np.inf:
+                    self._late_numbers.append(
+                        (due[arc], (int(receiver[arc]), int(sender[arc])), numbers)
+                    )
+        for _, pair, numbers in _take_due(self._late_numbers, self.rounds):
+            self._theirs[pair] = np.maximum(self._theirs[pair], numbers)
+        return [arrival for _, arrival in _take_due(self._late, self.rounds)]
+
+    def _carry(self, sender: Array, receiver: Array, offers: Array) -> list[_Arrival]:
+        """Move the offered notices. Return those that reach an owned node."""
         transport = self._network.transport
         leaves, arrives = transport.owns[sender], transport.owns[receiver]
         listed = np.zeros((len(sender), offers.shape[1]), dtype=offers.dtype)
@@ -100,5 +133,17 @@ class Bulletin:
             notices = [row.copy() for row in transport.carry(sender[arc], receiver[arc], outgoing)]
         arc, origin = arc[into], origin[into]
         return list(
-            zip(self._row[receiver[arc]].tolist(), origin.tolist(), listed[arc, origin], notices)
+            zip(
+                arc.tolist(),
+                self._row[receiver[arc]].tolist(),
+                origin.tolist(),
+                listed[arc, origin],
+                notices,
+            )
         )
+
+
+def _take_due(posted: list[Any], now: int) -> list[Any]:
+    """Remove and return the entries whose first item, a round, has come."""
+    due, posted[:] = [p for p in posted if p[0] <= now], [p for p in posted if p[0] > now]
+    return due

@@ -9,7 +9,7 @@ from ..._base.errors import NetworkSplit
 from ..._base.typing import Array
 from ...graphs import Links
 from ...graphs._links import DENSE_NODES
-from ..network import Network
+from ..network import ITEM_SIZE, Network
 
 
 def rounds_for(contraction: float, rate: float, chebyshev: bool) -> int:
@@ -67,10 +67,10 @@ class Gossip:
             pass
         return self._products[n_rounds] @ x
 
-    def mix_together(self, arrays: Sequence[Array]) -> list[Array]:
-        """Mix several arrays in one round, as one message."""
+    def mix_together(self, arrays: Sequence[Array], n_bytes: int | None = None) -> list[Array]:
+        """Mix several arrays in one round, as one message, which may be encoded in `n_bytes`."""
         ends, transport = np.cumsum([x.shape[1] for x in arrays]), self.network.transport
-        (links,) = self.network.lockstep(1, int(ends[-1]))
+        (links,) = self.network.lockstep(1, n_bytes / ITEM_SIZE if n_bytes else int(ends[-1]))
         if transport.shortcuts:
             return [transport.mix(links, x, self.push) for x in arrays]
         return np.hsplit(transport.mix(links, np.hstack(arrays), self.push), ends[:-1])

@@ -34,7 +34,7 @@ class Cargo:
             if routes.gathered[node] == routes.n and TOTAL not in parts:
                 # One order of addition gives every node the same bits.
                 ordered = (parts[part] for part in np.argsort(routes.names).tolist())
-                self._held[node] = {TOTAL: reduce(self._merge, ordered)}
+                parts[TOTAL] = reduce(self._merge, ordered)
 
     def _move(self, sender: Array, receiver: Array, parts: Array) -> None:
         held, owns = self._held, self._transport.owns

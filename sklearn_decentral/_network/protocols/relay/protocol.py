@@ -75,7 +75,7 @@ class Relay:
             for each in moves:
                 network.charge(t, each.sender, payload_size)
             if cargo is not None:
-                cargo.follow(moves, routes)
+                cargo.follow(routes.arrived(moves), routes)
 
             work += links.n_arcs
             if (t - first) % _QUIET == _QUIET - 1 and not network.topology.traits.static:

@@ -65,6 +65,10 @@ class Routes(ABC):
         """Return whether nothing more is sent from round `t` on."""
         return self.n_done == self.n
 
+    def arrived(self, moves: list[Moves]) -> list[Moves]:
+        """Return the payloads that arrived in the last round, given those that were sent."""
+        return moves
+
     def run_round(self, t: int, links: Links, send: Send) -> list[Moves]:
         """Advance every node by one round, and return the payloads that travel in it."""
         moves = self._exchange(t, links, send)

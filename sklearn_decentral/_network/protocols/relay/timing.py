@@ -10,6 +10,7 @@ import numpy as np
 from ...._base.typing import Array
 from ....graphs import Links
 from ....graphs._topology import PROBE_STREAM, Topology
+from .lossy import LossyRoutes
 from .one_way import OneWayRoutes
 from .routes import NEVER, Routes
 from .two_way import TwoWayRoutes
@@ -24,6 +25,8 @@ class Timing:
 
     def routes(self, start: Array, news: Array, merge_rounds: int | None = None) -> Routes:
         """Return the first state of a sum, for the network's kind of link."""
+        if self._topology.traits.lossy:
+            return LossyRoutes(start)
         merge_rounds = merge_rounds or self.merge_rounds
         if self._topology.one_way:
             return OneWayRoutes(start, merge_rounds)
@@ -60,6 +63,8 @@ class Timing:
     @cached_property
     def merge_rounds(self) -> int:
         """The rounds for which a node merges before it publishes."""
+        if self._topology.traits.lossy:
+            return 1
         if self._topology.static_symmetric:
             # Everything reaches node 0 along a tree.
             return NEVER
@@ -98,7 +103,7 @@ def crossing(rounds: Iterator[Links], source: int, topology: Topology) -> int | 
     n = topology.n_nodes
     informed, count, last_gain = np.arange(n) == source, 1, 0
     for t, links in enumerate(rounds, start=1):
-        sender, receiver = links.arcs()
+        sender, receiver = (ends[links.on_time] for ends in links.arcs())
         informed[receiver[informed[sender]]] = True
         if (now := int(np.count_nonzero(informed))) > count:
             count, last_gain = now, t

@@ -1,0 +1,79 @@
+"""Single rows of the nodes, for methods that look at a few at a time."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._base.typing import Array
+from .local import Goal, Objective
+
+
+class Batch(NamedTuple):
+    """Some rows of each owned node.
+
+    Attributes
+    ----------
+    row : ndarray of int of shape (n_owned_nodes, batch_size)
+        Each row's position among all the rows of the owned nodes.
+    stands_for : ndarray of the same shape
+        The number of its node's rows that it stands for. It is 0 for a place that is unused.
+    """
+
+    row: Array
+    stands_for: Array
+
+
+class Rows:
+    """The owned nodes' rows, sorted by node. `node` is -1 for a row that has no weight."""
+
+    def __init__(self, X: Any, goal: Goal, node: Array, objective: Objective) -> None:
+        self._objective = objective
+        self._X = X
+        self.ridge = objective.penalty.ridge
+        self._order = np.argsort(node, kind="stable")[np.count_nonzero(node < 0) :]
+        self._sizes = np.bincount(node[self._order], minlength=objective.n_owned)[:, None]
+        self._target = goal.loss.encode(goal.y)
+        self._weight = goal.weight * (objective.n_nodes / goal.total_weight)
+
+    def draw(self, uniform: Array) -> Batch:
+        """Cut each node's rows into runs of one length, and take one row from each run."""
+        ends = np.arange(uniform.shape[1] + 1) * self._sizes // uniform.shape[1]
+        count, first = np.diff(ends), self._sizes.cumsum()[:, None] - self._sizes
+        index = first + ends[:, :-1] + (uniform * count).astype(np.intp)
+        return Batch(np.where(count > 0, index, len(self._order)), count)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of a batch of all rows."""
+        return len(self._sizes), max(int(self._sizes.max()), 1)
+
+    def __len__(self) -> int:
+        return len(self._order)
+
+    def _taken(self, batch: Batch) -> tuple[Array, Array, Array]:
+        """Return the rows as the objective has them, their targets and their weights."""
+        columns, used = self._objective.columns, batch.stands_for > 0
+        rows = self._order[batch.row[used]]
+        A, own = np.zeros((*used.shape, columns.width)), columns.of(self._X[rows])
+        A[used] = np.column_stack(
+            [(own.toarray() if sparse.issparse(own) else own) - columns.shift]
+            + [np.ones(len(rows))] * columns.intercept
+        )
+        target = np.zeros((*used.shape, self._target.shape[1]), self._target.dtype)
+        weight = np.zeros(used.shape)
+        target[used], weight[used] = self._target[rows], self._weight[rows]
+        return A, target, weight
+
+    def slopes(self, w: Array, batch: Batch) -> Array:
+        """Return the derivative of each row's loss by its scores, at its node's model."""
+        objective, (A, target, _) = self._objective, self._taken(batch)
+        objective.work += np.count_nonzero(batch.stands_for)
+        scores = w.reshape(-1, *objective.shape) @ A.swapaxes(1, 2)
+        return objective.loss.slopes(scores, target.swapaxes(1, 2)).swapaxes(1, 2)
+
+    def total(self, slopes: Array, batch: Batch) -> Array:
+        """Return each node's sum of stands_for × weight × slope × row."""
+        A, _, weight = self._taken(batch)
+        sums = (slopes * (batch.stands_for * weight)[..., None]).swapaxes(1, 2) @ A
+        return sums.reshape(len(sums), -1)

@@ -1,0 +1,53 @@
+"""Gradient tracking with variance reduction."""
+
+import numpy as np
+
+from .._base.checks import check_integer
+from .._base.typing import Array
+from ._base import Solver, State
+from ._problem import Problem
+
+
+class GTSAGA(Solver):
+    """Gradient tracking on SAGA's estimates, for static graphs: ``"gt-saga"``.
+
+    For sampled rows s, g = ∇ℓ_s(x) − T_s + mean(T), and then T_s ← ∇ℓ_s(x). The table T holds a
+    slope for each row. S⁺ = W(S + g − g⁻) and X⁺ = W(X − γS⁺), which takes two rounds.
+
+    Parameters
+    ----------
+    batch_size : int, default=8
+        The rows of each node in an iteration.
+    """
+
+    needs = "static graph"
+
+    def __init__(self, batch_size: int = 8) -> None:
+        self.batch_size = batch_size
+
+    def auto_step(self, problem: Problem) -> float:
+        return 0.5 / problem.local_smoothness
+
+    def init(self, x: Array, problem: Problem) -> State:
+        check_integer("batch_size", self.batch_size, 1)
+        rows = problem.minibatches
+        every = rows.every()
+        slopes = rows.slopes(x, every)
+        table = np.zeros((rows.n_rows + 1, slopes.shape[2]))
+        table[every.row] = slopes
+        mean = rows.loss_gradient(slopes, every)
+        g = mean + rows.penalty_gradient(x)
+        return State(x=x, s=g, g=g, table=table, mean=mean)
+
+    def step(self, state: State, problem: Problem) -> State:
+        rows, table = problem.minibatches, state.table.copy()
+        batch = rows.draw(self.batch_size)
+        table[batch.row] = slopes = rows.slopes(state.x, batch)
+        change = slopes - state.table[batch.row]
+        g = rows.loss_gradient(change, batch) + state.mean + rows.penalty_gradient(state.x)
+        mean = state.mean + rows.loss_gradient(
+            change, batch._replace(stands_for=batch.stands_for > 0)
+        )
+        s = problem.mix(state.s + g - state.g)
+        x = problem.mix(state.x - problem.step_size * s)
+        return State(x=x, s=s, g=g, table=table, mean=mean)

@@ -1,0 +1,35 @@
+"""Each node's own proximal problem, solved from its gradients alone."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._base.typing import Array
+
+_MOST_STEPS = 500
+
+
+def descend(
+    gradient: Callable[[Array, Array], Array], x: Array, step: Array, accuracy: float
+) -> Array:
+    """Shrink each row's gradient by the factor `accuracy`, or to rounding error.
+
+    The steps are Malitsky and Mishchenko's, which follow the curvature along the way.
+    `gradient(x, active)` need be right only in the rows that are still active.
+    """
+    active = np.ones(len(x), dtype=bool)
+    g, growth = gradient(x, active), np.ones(len(x))
+    target = accuracy * np.linalg.norm(g, axis=1)
+    for _ in range(_MOST_STEPS):
+        length = step * np.linalg.norm(g, axis=1)
+        active &= (np.linalg.norm(g, axis=1) > target) & (
+            length > 1e-15 * np.linalg.norm(x, axis=1)
+        )
+        if not active.any():
+            break
+        x, before = np.where(active[:, None], x - step[:, None] * g, x), g
+        g = gradient(x, active)
+        safe = length / np.maximum(np.sqrt(2) * np.linalg.norm(g - before, axis=1), 1e-300)
+        shorter = np.where(active, np.minimum(np.sqrt(1 + growth) * step, safe), step)
+        step, growth = shorter, shorter / step
+    return x

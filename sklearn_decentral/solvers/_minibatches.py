@@ -1,0 +1,50 @@
+"""A few rows of each node at a time."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._base.typing import Array
+from .._objective.rows import Batch, Rows
+from ._task import Task
+
+
+class Minibatches:
+    """Gradients from some of each node's rows, in the solver's variables. Nothing is sent.
+
+    Attributes
+    ----------
+    n_rows : int
+        The rows of the owned nodes. An unused place in a `Batch` has this as its row.
+    """
+
+    def __init__(self, rows: Rows, task: Task, uniform: Callable[[int], Array]) -> None:
+        self._rows = rows
+        self._task = task
+        self._uniform = uniform
+        self.n_rows = len(rows)
+
+    def gradient(self, x: Array, batch_size: int) -> Array:
+        """Return an unbiased estimate of G(X), from a new batch."""
+        batch = self.draw(batch_size)
+        return self.loss_gradient(self.slopes(x, batch), batch) + self.penalty_gradient(x)
+
+    def draw(self, batch_size: int) -> Batch:
+        """Cut each node's rows into this many runs, and take one row at random from each."""
+        return self._rows.draw(self._uniform(batch_size))
+
+    def every(self) -> Batch:
+        """Return the batch of all rows."""
+        return self._rows.draw(np.zeros(self._rows.shape))
+
+    def slopes(self, x: Array, batch: Batch) -> Array:
+        """Return the derivative of each row's loss, of shape (nodes, batch size, score rows)."""
+        return self._rows.slopes(self._task.to_model(x), batch)
+
+    def loss_gradient(self, slopes: Array, batch: Batch) -> Array:
+        """Return each node's gradient of its loss, if the rows of the batch stand for the rest."""
+        return self._task.from_gradient(self._rows.total(slopes, batch))
+
+    def penalty_gradient(self, x: Array) -> Array:
+        """Return the gradient of the L2 penalty."""
+        return self._task.from_gradient(self._rows.ridge * self._task.to_model(x))
