@@ -1,9 +1,10 @@
 """Linear models trained over a changing network of nodes."""
 
-from . import graphs, partition, plotting, solvers, theory
+from . import graphs, partition, plotting, preprocessing, solvers, theory
 from ._compare import Comparison, compare_with_centralized
 from ._logistic import DecentralizedLogisticRegression
 from ._minimize import gossip_average, minimize
+from ._network.transports import on_communicator
 from ._ridge import DecentralizedRidge
 from .solvers import Solver
 
@@ -18,8 +19,10 @@ __all__ = [
     "gossip_average",
     "graphs",
     "minimize",
+    "on_communicator",
     "partition",
     "plotting",
+    "preprocessing",
     "solvers",
     "theory",
 ]

@@ -1,17 +1,21 @@
 """The classifier: its parameters, its loss and its predictions."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 from scipy.special import expit, log_expit, log_softmax, softmax
 from sklearn.base import ClassifierMixin
+from sklearn.linear_model import LogisticRegression
 from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted
 
 from ._base.checks import check_number, check_option, refuse
 from ._base.typing import Array, Seed
 from ._linear.classes import pool_classes
-from ._linear.data import check_complete, feature_checks
+from ._linear.counterparts import alpha_of, logistic_regression
+from ._linear.data import check_complete, dense, feature_checks
 from ._linear.docstrings import with_shared_entries
 from ._linear.estimator import LinearModel
 from ._network.transports import World
@@ -31,8 +35,10 @@ class DecentralizedLogisticRegression(ClassifierMixin, LinearModel):
     Parameters
     ----------
     {n_nodes}
+    alpha : float, default=None
+        The penalty's strength. 0 is no penalty. None takes ``1 / C``, which is 1 by default.
     C : float, default=1.0
-        Inverse of the penalty's strength. ``np.inf`` is no penalty.
+        The inverse of `alpha`. ``np.inf`` is no penalty. Give only one of the two.
     l1_ratio : float in [0, 1], default=0.0
         The share of L1 in the penalty. Above 0, it needs "proj-lbfgs" or "tracked-proj-gd".
     class_weight : dict or "balanced", default=None
@@ -69,6 +75,7 @@ class DecentralizedLogisticRegression(ClassifierMixin, LinearModel):
         self,
         n_nodes: int | None = None,
         *,
+        alpha: float | None = None,
         C: float = 1.0,
         l1_ratio: float = 0.0,
         fit_intercept: bool = True,
@@ -92,6 +99,7 @@ class DecentralizedLogisticRegression(ClassifierMixin, LinearModel):
         verbose: int = 0,
     ) -> None:
         self.n_nodes = n_nodes
+        self.alpha = alpha
         self.C = C
         self.l1_ratio = l1_ratio
         self.fit_intercept = fit_intercept
@@ -116,6 +124,12 @@ class DecentralizedLogisticRegression(ClassifierMixin, LinearModel):
 
     def _check_penalty(self) -> None:
         check_number("C", self.C, "(0, inf]")
+        check_number("alpha", self.alpha, "[0, inf)", also=[None])
+        if self.alpha is not None and self.C != 1:
+            raise ValueError(
+                f"alpha={self.alpha!r} and C={self.C!r} both set the penalty, as alpha = 1/C. Give "
+                "only one of them."
+            )
         check_number("l1_ratio", self.l1_ratio, "[0, 1]")
         if isinstance(self.class_weight, Mapping):
             for label, value in self.class_weight.items():
@@ -131,11 +145,51 @@ class DecentralizedLogisticRegression(ClassifierMixin, LinearModel):
 
     def _goal(self, y: Array, weight: Array, world: World) -> tuple[Goal, dict[str, Any]]:
         classes, label, weight, total = pool_classes(y, weight, self.class_weight, world)
-        if not self.C * total > 1e-300:
-            refuse("C", self.C, "a larger value, or larger weights: the penalty overflows float64")
+        alpha = alpha_of(self.get_params(deep=False))
+        if not alpha < 1e300 * total:
+            name = "C" if self.alpha is None else "alpha"
+            refuse(
+                name, getattr(self, name), "less penalty, or larger weights: it overflows float64"
+            )
         loss = Binomial() if len(classes) == 2 else Multinomial(len(classes))
-        alpha, l1_ratio = np.array(1 / float(self.C)), self.l1_ratio if np.inf > self.C else 0.0
-        return Goal(loss, label, weight, total, alpha, l1_ratio), {"classes_": classes}
+        goal = Goal(loss, label, weight, total, np.array(alpha), self.l1_ratio if alpha else 0.0)
+        return goal, {"classes_": classes}
+
+    def _counterpart(self) -> LogisticRegression:
+        return logistic_regression(self.get_params(deep=False)).set_params(
+            class_weight=self.class_weight
+        )
+
+    @property
+    def penalty(self) -> str | None:
+        """The kind of penalty, by which `SelectFromModel` knows L1. It cannot be set."""
+        if self.alpha == 0 or np.inf == self.C:
+            return None
+        return "l2" if self.l1_ratio == 0 else "l1" if self.l1_ratio == 1 else "elasticnet"
+
+    def sparsify(self) -> Self:
+        """Turn `coef_` into a sparse array.
+
+        Returns
+        -------
+        self : DecentralizedLogisticRegression
+            The estimator, which predicts as before.
+        """
+        check_is_fitted(self)
+        self.coef_ = sparse.csr_array(self.coef_)
+        return self
+
+    def densify(self) -> Self:
+        """Turn `coef_` back into a NumPy array.
+
+        Returns
+        -------
+        self : DecentralizedLogisticRegression
+            The estimator.
+        """
+        check_is_fitted(self)
+        self.coef_ = dense(self.coef_)
+        return self
 
     def decision_function(self, X: Any) -> Array:
         """Score rows with the average model.

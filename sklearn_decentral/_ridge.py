@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
+from sklearn.linear_model import Ridge
 from sklearn.utils import check_array
 
 from ._base.checks import check_number, refuse
@@ -141,6 +142,9 @@ class DecentralizedRidge(MultiOutputMixin, RegressorMixin, LinearModel):
             attributes["intercept_"] = attributes["intercept_"][0]
             attributes["node_intercept_"] = attributes["node_intercept_"][:, 0]
         return attributes
+
+    def _counterpart(self) -> Ridge:
+        return Ridge(np.array(self.alpha)[()], fit_intercept=self.fit_intercept)
 
     def predict(self, X: Any) -> Array:
         """Predict with the average model.

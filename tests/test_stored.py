@@ -4,6 +4,7 @@ import json
 import pickle
 
 import joblib
+import numpy as np
 import pytest
 from helpers import ROOT, Model, assert_same_model, load, small
 from numpy.testing import assert_allclose
@@ -12,9 +13,11 @@ from sklearn.datasets import load_iris
 from stored import write
 
 STORED = ROOT / "tests" / "stored"
+# The stored arrays are NumPy 2's, which NumPy 1 cannot open.
+OPENS = np.lib.NumpyVersion(np.__version__) >= "2.0.0"
 MODELS = {
     f"{path.name.split('-')[0]} {name}": (path, name)
-    for path in sorted(STORED.glob("*-models.pickle"))
+    for path in sorted(STORED.glob("*-models.pickle") if OPENS else [])
     for name in pickle.loads(path.read_bytes())
 }
 
@@ -41,6 +44,7 @@ def test_published_iterations_keep_their_results_and_counts(path):
         assert result == expected, setting
 
 
+@pytest.mark.skipif(not OPENS, reason="NumPy 1 cannot open the arrays of NumPy 2")
 @pytest.mark.parametrize("release", ["0.1.0"])
 def test_a_released_model_opens_whole(release):
     stored = pickle.loads((STORED / f"{release}.pickle").read_bytes())

@@ -3,7 +3,6 @@
 import contextlib
 import difflib
 import math
-import os
 import reprlib
 from collections.abc import Collection, Iterable
 from itertools import islice
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
+import psutil
 
 from .errors import TooLarge
 from .typing import Seed
@@ -79,9 +79,7 @@ def check_memory(n_bytes: float, subject: str, remedy: str) -> None:
     """Refuse work that cannot fit, before the operating system ends the process for it."""
     if n_bytes < 2**28:
         return
-    limit = math.inf
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    limit = psutil.virtual_memory().total
     with contextlib.suppress(ValueError, OSError):
         limit = min(limit, int(Path("/sys/fs/cgroup/memory.max").read_text()))
     if n_bytes > limit:

@@ -9,6 +9,8 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
+from .node_order import node_order
+
 
 def fingerprint(value: Any) -> str:
     """Describe a parameter by its meaning: equal values give one text on every process."""
@@ -22,7 +24,7 @@ def _spell(value: Any) -> str:
     if isinstance(value, Real) and not isinstance(value, bool):
         return repr(float(value)).removesuffix(".0")
     if isinstance(value, nx.Graph):
-        links = [(node, sorted(map(repr, near))) for node, near in value.adjacency()]
+        links = [(node, sorted(map(repr, value.neighbors(node)))) for node in node_order(value)]
         return f"{type(value).__name__}({links})"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_spell, value))}]"

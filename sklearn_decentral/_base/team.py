@@ -1,16 +1,16 @@
-"""The threads of a fit: joblib workers that start once, and a single-threaded BLAS."""
+"""The threads of a fit: joblib workers that start once."""
 
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import cache, partial
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
-from threadpoolctl import ThreadpoolController
+from joblib import Parallel, cpu_count, delayed
 
+from .blas import serial_blas
 from .typing import Array
 
 T = TypeVar("T")
@@ -66,7 +66,7 @@ class Team:
             return None
 
     def _serve(self) -> threading.Thread:
-        with np.errstate(all="ignore"):
+        with serial_blas(), np.errstate(all="ignore"):
             while (job := self._jobs.get()) is not None:
                 job()
         return threading.current_thread()
@@ -90,39 +90,12 @@ class Team:
                     thread.join(timeout=1)
 
 
-class _SerialBlas:
-    """Holds BLAS to one thread while any fit in the process runs.
-
-    The products of a fit are too small to gain from BLAS's threads, and those threads would
-    fight the team, a search's other workers and other MPI ranks for the cores.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._fits = 0
-        self._limit = ExitStack()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._fits == 0:
-                self._limit.enter_context(_controller().limit(limits=1, user_api="blas"))
-            self._fits += 1
-
-    def __exit__(self, *exception: object) -> None:
-        with self._lock:
-            self._fits -= 1
-            if self._fits == 0:
-                self._limit.close()
-
-
-_controller = cache(ThreadpoolController)
-serial_blas = _SerialBlas()
-
-
 @contextmanager
 def start_team(n_jobs: int | None, n_entries: int) -> Iterator[Team]:
     """Start as many workers as `n_jobs` allows and the data can keep busy."""
-    team = Team(max(1, min(effective_n_jobs(n_jobs), n_entries // _LEAST_ENTRIES)))
+    # joblib's own count would follow the backend of an enclosing search, such as a Dask cluster.
+    wanted = 1 if n_jobs is None else n_jobs if n_jobs > 0 else cpu_count() + 1 + n_jobs
+    team = Team(max(1, min(wanted, n_entries // _LEAST_ENTRIES)))
     with ExitStack() as stack:
         if team.size > 1:
             stack.enter_context(team.helpers())

@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import r2_score
 
+from .._linear.data import dense
 from .._linear.unwrap import unwrap
 from .pooled import Pooled
 from .reference import finish, fit_references
@@ -102,7 +103,7 @@ def compare_with_centralized(model: Any, X: Any, y: Any, sample_weight: Any = No
     )
     return Comparison(
         objective_gap=(value - optimum) / (optimum or 1),
-        coef_distance=float(np.linalg.norm(ours.coef_ - reference.coef_)),
+        coef_distance=float(np.linalg.norm(dense(ours.coef_) - reference.coef_)),
         agreement=float(agreement),
         optimum=optimum,
         centralized=reference,

@@ -10,7 +10,8 @@ from sklearn.utils.validation import validate_data
 from .._base.checks import preview
 from .._base.typing import Array
 from .._linear.classes import pool_classes
-from .._linear.data import canonical, feature_checks, read_weights
+from .._linear.counterparts import alpha_of
+from .._linear.data import canonical, dense, feature_checks, read_weights
 from .._network.transports import World
 
 
@@ -25,22 +26,22 @@ class Pooled:
         if self._classifies:
             found = pool_classes(self.y, self.weight, ours.class_weight, World())
             classes, self._target, self.weight, _ = found
-            self._alpha, self._l1_ratio = 1 / ours.C, ours.l1_ratio
+            self._alpha, self._l1_ratio = alpha_of(ours.get_params(deep=False)), ours.l1_ratio
             kind, had, has = "classes", ours.classes_.tolist(), classes.tolist()
         else:
             self._target = self.y.reshape(len(self.y), -1).astype(float)
             self._alpha, self._l1_ratio = np.reshape(ours.alpha, (-1, 1)), 0
-            kind, had = "targets", range(len(np.atleast_2d(ours.coef_)))
+            kind, had = "targets", range(len(np.atleast_2d(dense(ours.coef_))))
             has = range(self._target.shape[1])
         if had != has:
             raise ValueError(
                 f"y has the {kind} {preview(has)}, but model was fitted on {preview(had)}. Give "
                 "the rows that it was trained on."
             )
-        self._shape = np.atleast_2d(ours.coef_).shape
+        self._shape = np.atleast_2d(dense(ours.coef_)).shape
 
     def _coef(self, fitted: Any) -> Array:
-        return np.zeros(self._shape) if fitted is None else fitted.coef_.reshape(self._shape)
+        return np.zeros(self._shape) if fitted is None else dense(fitted.coef_).reshape(self._shape)
 
     def _scores(self, fitted: Any) -> Array:
         scores = self.X @ self._coef(fitted).T + getattr(fitted, "intercept_", 0)

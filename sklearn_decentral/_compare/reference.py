@@ -1,6 +1,7 @@
 """The centralized model: fitted by scikit-learn, then checked by a duality gap."""
 
 import copy
+import math
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -12,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression, Ridge
 
 from .._base.typing import Array
+from .._linear.counterparts import alpha_of, logistic_regression
 from .._logistic import DecentralizedLogisticRegression
 from .._ridge import DecentralizedRidge
 
@@ -49,12 +51,10 @@ def fit_references(ours: Any, X: Any, y: Array, weight: Array) -> Iterator[Any]:
 def finish(ours: Any, reference: Any, X: Any, y: Array, weight: Array) -> tuple[Any, bool]:
     """Return the reference after one node has gone on from it, and whether that proved it."""
     family = DecentralizedLogisticRegression if is_classifier(ours) else DecentralizedRidge
-    names = ["C", "l1_ratio"] if is_classifier(ours) else ["alpha"]
+    names = ["alpha", "C", "l1_ratio"] if is_classifier(ours) else ["alpha"]
     alone = family(1, solver="proj-lbfgs", warm_start=True, random_state=0)
     alone.set_params(**{name: getattr(ours, name) for name in [*names, "fit_intercept"]})
-    start = np.nan_to_num(reference.coef_)
-    alone.nodes_, alone.n_features_in_, alone.node_coef_ = np.arange(1), X.shape[1], start[None]
-    alone.node_intercept_ = np.nan_to_num(reference.intercept_) + np.zeros_like(ours.intercept_)
+    alone.coef_, alone.intercept_ = map(np.nan_to_num, (reference.coef_, reference.intercept_))
     with warnings.catch_warnings(action="ignore"):
         alone.fit(X, y, weight)
     finished = copy.copy(reference)
@@ -63,20 +63,15 @@ def finish(ours: Any, reference: Any, X: Any, y: Array, weight: Array) -> tuple[
 
 
 def _logistic(ours: Any) -> LogisticRegression:
-    small = ours.coef_.size <= _CHOLESKY_LIMIT
-    reference = LogisticRegression(fit_intercept=ours.fit_intercept, tol=1e-12, max_iter=1000)
-    # scikit-learn 1.10 replaces C by its inverse, and has Newton solvers for L1.
-    is_new = "alpha" in reference.get_params()
-    reference.set_params(**({"alpha": 1 / ours.C} if is_new else {"C": ours.C}))
-    if ours.l1_ratio == 0 or np.isinf(ours.C):
-        return reference.set_params(solver="newton-cholesky" if small else "newton-cg")
-    reference.set_params(l1_ratio=ours.l1_ratio, tol=1e-9, random_state=0)
-    if is_new:
-        return reference.set_params(solver="newton-cd-gram" if small else "newton-cd", max_iter=200)
-    # Before scikit-learn 1.8, `l1_ratio` counts only under this penalty.
-    if reference.get_params().get("penalty") == "l2":
-        reference.set_params(penalty="elasticnet")
-    return reference.set_params(solver="saga", max_iter=5000)
+    small = math.prod(ours.coef_.shape) <= _CHOLESKY_LIMIT
+    reference = logistic_regression(ours.get_params(deep=False))
+    if reference.solver == "saga":
+        return reference.set_params(tol=1e-9, max_iter=5000, random_state=0)
+    if reference.solver == "newton-cd-gram":
+        solver = "newton-cd-gram" if small else "newton-cd"
+        return reference.set_params(solver=solver, tol=1e-9, max_iter=200, random_state=0)
+    solver = "newton-cholesky" if small else "newton-cg"
+    return reference.set_params(solver=solver, tol=1e-12, max_iter=1000)
 
 
 def _ridge(ours: Any, X: Any) -> Ridge:
@@ -100,7 +95,7 @@ def _changes(ours: Any, X: Any) -> Iterator[tuple[Array, Array]]:
     # The end nearest to 0, as a huge cell would carry a mean away.
     shift = np.clip(0, low, high) * ours.fit_intercept
     yield shift, np.ones_like(shift)
-    alpha = 1 / ours.C if is_classifier(ours) else np.max(ours.alpha)
+    alpha = np.max(alpha_of(ours.get_params(deep=False)))
     spread, most = np.maximum(high - shift, shift - low), 1e4 * np.sqrt(max(alpha, 1))
     if alpha == 0:
         yield shift, 1 / np.where(spread > 0, spread, 1)

@@ -1,5 +1,6 @@
 """The only loop: it steps a solver, lets the observer look, and ends the run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,8 +41,9 @@ class Run:
         self._history = History(protocols.network)
         self._iteration = 0
 
-    def follow(self, course: Course) -> Outcome:
-        """Set up, and iterate until the run converges or meets a limit."""
+    def follow(self, course: Course, stops: Callable[[Array], bool] | None = None) -> Outcome:
+        """Set up, and iterate until the run converges, meets a limit, or `stops` at its models."""
+        self._stops, self._stopped = stops, False
         settings, network = self._plan.settings, self._protocols.network
         with within_budget(network, settings.max_rounds, last=True):
             self._start(*course.set_up())
@@ -65,14 +67,15 @@ class Run:
             if not network.topology.traits.lossy:
                 raise
             self._history.record(self._iteration, course.observer, self._models)
-            warning = f"solver={self._plan.choice!r} diverged, as messages were lost or late. {LOSS_PROOF}"
+            warning = f"solver={self._plan.choice!r} diverged, as messages were lost. {LOSS_PROOF}"
         finally:
             if self._bar is not None:
                 self._bar.total = self._iteration or None
                 self._bar.close()
 
         converged = self._converged and warning is None
-        quiet = settings.tol == 0 or not in_budget or network.rounds >= network.budget
+        spent = not in_budget or network.rounds >= network.budget
+        quiet = settings.tol == 0 or spent or self._stopped
         warning = warning or self._plan.warning
         if not (converged or warning or quiet):
             apart = course.observer.consensus_error(self._models, self._look)
@@ -116,6 +119,9 @@ class Run:
                 self._bar.update()
             if self._iteration % settings.record_every == 0:
                 self._observe()
+                if self._stops is not None and self._stops(self._models):
+                    self._stopped = True
+                    return
             if self._stopping.hopeless and has_no_floor:
                 return
 

@@ -80,6 +80,12 @@ class Plan:
         wanted = TrackedProjGD().auto_contraction(topology.n_nodes, topology.traits.static, 0)
         return rate > 1 - 1e-9 or rounds_for(wanted, rate, topology.static_symmetric) > most
 
+    def constants(self) -> list[object]:
+        """Return what the nodes measure of the network beforehand, for processes to compare."""
+        push = self.solver.directed or self._topology.directed
+        rate = None if self.exact else round(self._topology.rough_mixing(push, None).rate, 9)
+        return [str(self.choice), self._timing.merge_rounds, self._timing.spread_rounds, rate]
+
     def connect(self, transport: Transport) -> Protocols:
         """Start the network's clock and its protocols."""
         network, traits = Network(self._topology, transport), self._topology.traits

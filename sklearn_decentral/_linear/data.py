@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from sklearn import get_config
 from sklearn.utils import check_array, column_or_1d
 
 from .._base.checks import is_missing, preview
@@ -30,9 +31,24 @@ class Table(NamedTuple):
 
 def feature_checks(X: Any) -> dict[str, Any]:
     """Return the arguments for scikit-learn's checks of `X`."""
+    if get_config()["array_api_dispatch"] and not isinstance(X, np.ndarray):
+        _check_numpy(X)
     # Casting a sparse matrix sorts the caller's indices in place, so that waits for our copy.
     dtype = "numeric" if sparse.issparse(X) else [np.float64, np.float32]
     return {"accept_sparse": "csr", "dtype": dtype}
+
+
+def _check_numpy(X: Any) -> None:
+    if hasattr(X, "__dlpack__") and not hasattr(X, "dtypes"):
+        raise ValueError(
+            f"X is a {type(X).__module__}.{type(X).__name__}, and array_api_dispatch=True, but the "
+            "nodes compute with NumPy. Give numpy.from_dlpack(X), or turn that setting off."
+        )
+
+
+def dense(coef: Any) -> Array:
+    """Return coefficients as an array, also after `sparsify`."""
+    return coef.toarray() if sparse.issparse(coef) else np.asarray(coef)
 
 
 def has_no_rows(X: Any, y: Any) -> bool:

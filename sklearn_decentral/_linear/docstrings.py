@@ -17,6 +17,7 @@ _PARAMETERS = """\
         Whether to fit an intercept, which is not penalised.
     warm_start : bool, default=False
         Whether each node resumes from its own last model. The nodes must be the same.
+        If you have assigned `coef_` or `intercept_`, all start from those instead.
         Counters, set-up and the schedule start again.
     solver : str or Solver, default="auto"
         "tracked-proj-gd", "proj-lbfgs", "proj-gd", "acc-proj-gd", "diging", "extra",

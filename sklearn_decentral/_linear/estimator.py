@@ -13,29 +13,32 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
+from sklearn.utils.extmath import safe_sparse_dot
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._base.blas import serial_blas
 from .._base.checks import check_flag, check_memory, check_option, draw_seed, refuse
 from .._base.fingerprint import fingerprint
-from .._base.team import serial_blas
 from .._base.typing import Array
 from .._engine.settings import Settings
 from .._network.network import ITEM_SIZE
 from .._network.transports import World, open_world
 from .._objective.local import Goal
+from .._objective.shards import Columns
 from ..graphs._derived import as_schedule
 from ..graphs._schedule import Nodes
 from ..graphs._topology import Topology
 from ..partition import as_partitioner
 from ..solvers import Solver
-from .data import Table, canonical, feature_checks, has_no_rows, read_sites, read_weights
+from .callbacks import CallbackSupportMixin, Hooks, with_callbacks
+from .data import Table, canonical, dense, feature_checks, has_no_rows, read_sites, read_weights
 from .node_models import model_attributes, resume
 from .placement import Roster, label_array
 from .planning import make_plan
 from .training import Job, Trained, train
 
 
-class LinearModel(BaseEstimator, ABC):
+class LinearModel(CallbackSupportMixin, BaseEstimator, ABC):
     """A linear model that nodes train together.
 
     A subclass sets its parameters, and says how to read `y` and which `Goal` that gives.
@@ -84,6 +87,7 @@ class LinearModel(BaseEstimator, ABC):
         """Give the models the shapes of the matching scikit-learn estimator."""
         return attributes
 
+    @with_callbacks
     def fit(self, X: Any, y: Any, sample_weight: Any = None, node_ids: Any = None) -> Self:
         """Train the nodes. A fit that fails leaves the estimator as it was.
 
@@ -111,10 +115,19 @@ class LinearModel(BaseEstimator, ABC):
         seed, dtype = self._pool(table, seed, world)
         goal, learnt = self._goal(table.y, table.weight, world)
         job, nodes = self._prepare(table, goal, learnt, settings, seed, world)
-        trained = world.train(len(job.placement.owned) > 0, partial(train, job))
+        hooks, known = self._hooks(X, y, sample_weight), table.features | learnt
+
+        def watch(models: Array, columns: Columns) -> bool:
+            return bool(hooks and hooks.look(known | self._models(job, models, columns, dtype)))
+
+        trained = world.train(
+            len(job.placement.owned) > 0, partial(train, job, watch if hooks else None)
+        )
 
         self.__dict__.pop("feature_names_in_", None)
-        self.__dict__.update(table.features | learnt | self._attributes(job, trained, nodes, dtype))
+        self.__dict__.update(known | self._attributes(job, trained, nodes, dtype))
+        if hooks:
+            hooks.end()
         if trained.outcome.warning:
             warnings.warn(trained.outcome.warning, ConvergenceWarning, stacklevel=2)
         return self
@@ -148,7 +161,7 @@ class LinearModel(BaseEstimator, ABC):
 
     @property
     def _resumes(self) -> bool:
-        return bool(self.warm_start) and hasattr(self, "node_coef_")
+        return bool(self.warm_start) and getattr(self, "coef_", None) is not None
 
     def _pool(self, table: Table, seed: int, world: World) -> tuple[int, type]:
         """Check that the processes agree, and return the seed and the model's type for all."""
@@ -161,6 +174,7 @@ class LinearModel(BaseEstimator, ABC):
                 "n_features": table.X.shape[1],
                 "feature names": fingerprint(list(table.features.get("feature_names_in_", []))),
                 "a fitted model to resume from": self._resumes,
+                "callbacks": hasattr(self, "_skl_callbacks"),
             }
 
         world.check_same(describe)
@@ -179,7 +193,7 @@ class LinearModel(BaseEstimator, ABC):
         """Put the rows on nodes and the nodes on a network, and plan their work."""
         roster = Roster(as_schedule(self.graph).traits(), self.n_nodes, table.sites, world)
         k, d, intercept = goal.loss.n_scores, table.X.shape[1], bool(self.fit_intercept)
-        with world.together(), serial_blas:
+        with world.together(), serial_blas():
             subject = f"A model of n_nodes={roster.size} with {k * d} coefficients each"
             size = roster.size * (2 * k * d + 100) * ITEM_SIZE
             check_memory(size, subject, "Use fewer nodes or fewer features.")
@@ -191,14 +205,25 @@ class LinearModel(BaseEstimator, ABC):
                 start = resume(vars(self), table.features | learnt, nodes, k)[placement.owned]
         # A function that ignores its `rng` gives each rank another network, and they would hang.
         world.check_same(lambda: {"graph's sample": fingerprint(topology.sample())})
+        if topology.traits.open_ended:
+            world.check_same(lambda: {"graph's constants": plan.constants()})
         options = intercept, self.preconditioner, self.n_jobs
         return Job(table.X, goal, placement, plan, *options, start), nodes
 
+    def _hooks(self, X: Any, y: Any, sample_weight: Any) -> Hooks | None:
+        if not hasattr(self, "_skl_callbacks"):
+            return None
+        context = self._init_callback_context(max_subtasks=None)
+        return Hooks(context, X, y, sample_weight, estimator=self)
+
+    def _models(self, job: Job, models: Array, columns: Columns, dtype: type) -> dict[str, Any]:
+        attributes = model_attributes(models, columns, job.goal.loss, job.X.shape[1], dtype)
+        return self._shaped(attributes, job.goal)
+
     def _attributes(self, job: Job, trained: Trained, nodes: Nodes, dtype: type) -> dict[str, Any]:
         outcome, columns, preconditioner = trained
-        models = model_attributes(outcome.models, columns, job.goal.loss, job.X.shape[1], dtype)
         return {
-            **self._shaped(models, job.goal),
+            **self._models(job, outcome.models, columns, dtype),
             "nodes_": label_array(nodes),
             "node_bytes_": outcome.node_bytes,
             "solver_": job.plan.choice,
@@ -235,10 +260,30 @@ class LinearModel(BaseEstimator, ABC):
             scores.append(node.score(X, y, sample_weight))
         return np.array(scores)
 
+    @abstractmethod
+    def _counterpart(self) -> Any:
+        """Return scikit-learn's estimator of the same objective, unfitted."""
+
+    def to_sklearn(self) -> Any:
+        """Return the average model as scikit-learn's own estimator, for export.
+
+        Returns
+        -------
+        model : LogisticRegression or Ridge
+            Fitted, with the same predictions and a copy of the coefficients.
+        """
+        check_is_fitted(self)
+        model = self._counterpart()
+        names = "coef_", "intercept_", "classes_", "n_iter_", "n_features_in_", "feature_names_in_"
+        for name in filter(vars(self).__contains__, names):
+            setattr(model, name, copy.deepcopy(getattr(self, name)))
+        model.coef_ = dense(model.coef_)
+        return model
+
     def _scores(self, X: Any) -> Array:
         check_is_fitted(self)
         X = validate_data(self, X, reset=False, **feature_checks(X))
-        return X @ self.coef_.T + self.intercept_
+        return safe_sparse_dot(X, self.coef_.T, dense_output=True) + self.intercept_
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -10,6 +10,7 @@ from .._base.typing import Array
 from .._objective.loss import Loss
 from .._objective.shards import Columns
 from ..graphs._schedule import Nodes
+from .data import dense
 
 
 def resume(old: Mapping[str, Any], new: Mapping[str, Any], nodes: Nodes, n_scores: int) -> Array:
@@ -17,6 +18,8 @@ def resume(old: Mapping[str, Any], new: Mapping[str, Any], nodes: Nodes, n_score
 
     `old` has the attributes of the last fit, and `new` those of this one's input.
     """
+    if _is_assigned(old):
+        return _from_assigned(old, len(nodes), (n_scores, new["n_features_in_"]))
     row = {node: i for i, node in enumerate(old["nodes_"].tolist())}
     coef = old["node_coef_"].astype(float).reshape(len(row), -1, old["n_features_in_"])
     features: Any = range(old["n_features_in_"]), range(new["n_features_in_"])
@@ -36,6 +39,33 @@ def resume(old: Mapping[str, Any], new: Mapping[str, Any], nodes: Nodes, n_score
             )
     models = np.concatenate([coef, old["node_intercept_"].reshape(len(row), -1, 1)], axis=2)
     return models[[row[node] for node in nodes]]
+
+
+def _is_assigned(old: Mapping[str, Any]) -> bool:
+    """Return whether the user has replaced the average of the nodes' models."""
+    for name in ["coef_", "intercept_"]:
+        own, nodes = dense(old.get(name, 0)), old.get(f"node_{name}")
+        if nodes is None or own.size != nodes[0].size:
+            return True
+        rounding = 16 * np.finfo(nodes.dtype).eps * np.abs(nodes).max(axis=0)
+        if not (
+            np.abs(own.reshape(nodes.shape[1:]) - _mean(nodes.astype(float))) <= rounding
+        ).all():
+            return True
+    return False
+
+
+def _from_assigned(old: Mapping[str, Any], n_nodes: int, shape: tuple[int, int]) -> Array:
+    coef, intercept = np.atleast_2d(dense(old["coef_"])), np.ravel(old.get("intercept_", 0))
+    fits = coef.shape == shape and len(intercept) in (1, shape[0])
+    if not (fits and np.isfinite(coef).all() and np.isfinite(intercept).all()):
+        raise ValueError(
+            f"warm_start=True needs a finite coef_ of shape {shape} and an intercept_ for each of "
+            f"its rows, but they have the shapes {coef.shape} and {intercept.shape}. Assign "
+            "those, or set warm_start=False."
+        )
+    model = np.column_stack([coef, np.broadcast_to(intercept, shape[0])]).astype(float)
+    return np.broadcast_to(model, (n_nodes, *model.shape))
 
 
 def model_attributes(

@@ -1,15 +1,17 @@
 """The nodes' part of a fit: from their rows to their models."""
 
 import dataclasses
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from .._base.blas import serial_blas
 from .._base.checks import check_memory
 from .._base.errors import NetworkSplit
-from .._base.team import serial_blas, start_team
+from .._base.team import start_team
 from .._base.typing import Array
 from .._engine.course import Course
 from .._engine.loop import Outcome, Run
@@ -32,6 +34,8 @@ from .survey import survey
 
 # About this many arrays of nodes × coefficients are alive at the peak of a fit that gossips.
 _STATE_ARRAYS = 12
+# Sees the models of all nodes at a look, and returns whether to stop there.
+Watch = Callable[[Array, Columns], bool]
 
 
 class Job(NamedTuple):
@@ -55,13 +59,13 @@ class Trained(NamedTuple):
     preconditioner: str | None
 
 
-def train(job: Job, world: World) -> Trained:
+def train(job: Job, watch: Watch | None, world: World) -> Trained:
     """Run the fit on the processes that host nodes."""
     X, goal, (host, owned, node), plan = job[:4]
     protocols = plan.connect(open_transport(world, host))
     run, node = Run(plan, protocols), np.where(goal.weight > 0, node, -1)
     n_entries = X.nnz if sparse.issparse(X) else X.size
-    with serial_blas, start_team(job.n_jobs, n_entries) as team, np.errstate(all="ignore"):
+    with serial_blas(), start_team(job.n_jobs, n_entries) as team, np.errstate(all="ignore"):
         try:
             columns = _agree_on_columns(job, node, protocols)
             kind = _choose_preconditioner(job, columns.width)
@@ -70,7 +74,8 @@ def train(job: Job, world: World) -> Trained:
             objective = Objective(X, goal, columns, node, len(owned), len(host), team)
             rows = partial(Rows, X, goal, node, objective)
             agreement = Agreement(objective, kind, protocols.relay, rows)
-            outcome = run.follow(_course(job, node, agreement, protocols))
+            stops = None if watch is None else partial(_stops, watch, objective, job, world)
+            outcome = run.follow(_course(job, node, agreement, protocols), stops)
             kind = "full" if plan.solver.summarizes else agreement.kind
         except NetworkSplit as split:
             # It came in the set-up, so the nodes keep the models that they began with.
@@ -142,11 +147,21 @@ def _course(job: Job, node: Array, agreement: Agreement, protocols: Protocols) -
     return FixedCourse(agreement, start, warm)
 
 
+def _stops(watch: Watch, objective: Objective, job: Job, world: World, models: Array) -> bool:
+    every = _of_all_nodes(objective.unshifted(models), job.placement, world)
+    return any(world.gather(watch(every, objective.columns)))
+
+
+def _of_all_nodes(models: Array, placement: Placement, world: World) -> Array:
+    every = np.empty((len(placement.host), models.shape[1]))
+    for owned, rows in world.gather((placement.owned, models)):
+        every[owned] = rows
+    return every
+
+
 def _gathered(outcome: Outcome, models: Array, placement: Placement, world: World) -> Outcome:
     """Give every process every node's model, and one clock."""
-    every = np.empty((len(placement.host), models.shape[1]))
-    reports = world.gather((placement.owned, models, outcome.history["time"]))
-    for owned, rows, _ in reports:
-        every[owned] = rows
-    history = {**outcome.history, "time": reports[0][2]}
-    return dataclasses.replace(outcome, models=every, history=history)
+    history = {**outcome.history, "time": world.gather(outcome.history["time"])[0]}
+    return dataclasses.replace(
+        outcome, models=_of_all_nodes(models, placement, world), history=history
+    )

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
+from itertools import count, islice
 
 import numpy as np
 
 from .._base.errors import BudgetSpent, NetworkSplit
+from .._base.fingerprint import fingerprint
 from .._base.typing import Array
 from ..graphs import Links
 from ..graphs._topology import SOLVER_STREAM, Topology
 from .ledger import Ledger, Traffic
-from .transports.base import Transport
+from .transports import Transport, World
 
 ITEM_SIZE = np.dtype(np.float64).itemsize
 # The rounds that are held before the oldest are let go.
@@ -46,10 +49,12 @@ class Network:
         self.ledger = Ledger(self.n_nodes)
         self._done = np.zeros(self.n_nodes, dtype=np.int64)
         self._stepped = 0
-        self._upcoming = topology.rounds()
+        self._upcoming, self._busy = topology.rounds(), topology.busy_rounds()
+        if topology.traits.open_ended and transport.world.size > 1:
+            self._upcoming = _compared(self._upcoming, transport.world)
+            self._busy = enumerate(self._upcoming)
         self._held: list[Links] = []
         self._first_held = self._last_busy = 0
-        self._busy = topology.busy_rounds()
         self._unreported: dict[int, Array] = {}
 
     @property
@@ -137,3 +142,12 @@ class Network:
             self.links(before - 1)
             del self._held[: before - self._first_held]
             self._first_held = before
+
+
+def _compared(rounds: Iterator[Links], world: World) -> Iterator[Links]:
+    """Yield the rounds once all processes show the same, as they would hang otherwise."""
+    for t in count(0, _BATCH):
+        batch = list(islice(rounds, _BATCH))
+        arcs = fingerprint([np.array(links.arcs()) for links in batch])
+        world.check_same(partial(dict, {f"graph's rounds {t} to {t + _BATCH - 1}": arcs}))
+        yield from batch

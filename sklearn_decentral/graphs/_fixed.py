@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .._base.checks import check_memory, preview, refuse
+from .._base.node_order import node_order
 from .._base.typing import Array
 from ._links import Links
 from ._schedule import Nodes, Schedule, Traits
@@ -66,6 +67,9 @@ class FromCallable(Schedule):
     def __init__(self, function: Callable[[int, int, np.random.Generator], nx.Graph]) -> None:
         self.function = function
 
+    def traits(self) -> Traits:
+        return Traits(open_ended=True)
+
     def rounds(self, nodes: Nodes, rng: np.random.Generator) -> Iterator[Links]:
         n = len(nodes)
         labels, positions = set(nodes), set(range(n))
@@ -109,7 +113,7 @@ class Cyclic(Schedule):
         listed = isinstance(graphs, list | tuple) and len(graphs) > 0
         if not (listed and all(isinstance(g, nx.Graph) for g in graphs) and any(map(len, graphs))):
             refuse("graphs", graphs, "a list of one or more networkx graphs that have nodes")
-        nodes = list(dict.fromkeys(node for graph in graphs for node in graph))
+        nodes = list(dict.fromkeys(node for graph in graphs for node in node_order(graph)))
         directed = any(graph.is_directed() for graph in graphs)
         return Traits(nodes, len(nodes), len(graphs) == 1, directed, span=2 * len(graphs))
 

@@ -37,6 +37,8 @@ class Traits(NamedTuple):
         Whether a fit ends after that pass.
     lossy : bool
         Whether messages may be lost or late, without their sender's knowledge.
+    open_ended : bool
+        Whether later rounds may be unlike any sample, as those of a function may.
     """
 
     nodes: Nodes | None = None
@@ -49,6 +51,7 @@ class Traits(NamedTuple):
     length: int | None = None
     ends: bool = False
     lossy: bool = False
+    open_ended: bool = False
 
 
 class Schedule(BaseEstimator, ABC):

@@ -14,7 +14,6 @@ from .._base.checks import check_integer, draw_seed
 from .._base.errors import SharedError
 from .._base.typing import Array, Seed
 from ._derived import Lossy, Unreliable, as_schedule
-from ._fixed import FromCallable
 from ._links import DENSE_NODES, Links
 from ._parts import Parts
 from ._rate import Mixing, sampled_rate, spectral_rate
@@ -49,8 +48,6 @@ class Topology:
         self.n_nodes = len(nodes)
         self.seed = seed
         self._graph = graph
-        # Only a function can have an outage that its traits do not tell of.
-        self._open_ended = isinstance(self.schedule, FromCallable)
         # A static graph is drawn once, and must be the run's own.
         drawn = self._draw(_RUN if self.traits.static else PROBE_STREAM)
         self.first = next(drawn)
@@ -149,7 +146,9 @@ class Topology:
     def check_connects(self, rounds: Iterator[Links] | None = None) -> None:
         """Raise unless a sample of the network, or `rounds`, links all of the nodes."""
         parts = Parts(self.nodes)
-        gives_up = self.gives_up if self._open_ended else lambda idle, _: idle >= self.patience
+        gives_up = (
+            self.gives_up if self.traits.open_ended else lambda idle, _: idle >= self.patience
+        )
         parts.join_all(rounds or self.rounds(PROBE_STREAM), gives_up)
         if parts.count > 1:
             raise SharedError(
@@ -184,7 +183,7 @@ class Topology:
             mixing, complete = sampled_rate(
                 rounds, self.n_nodes, push, span, max(patience, 100), rng, most_rounds
             )
-            if mixing.rate == 1 or (self._open_ended and not complete):
+            if mixing.rate == 1 or (self.traits.open_ended and not complete):
                 # It connected at first. If it split later, name the parts.
                 self.check_connects(rounds)
             mixing = Mixing(mixing.rate, max(mixing.lag, self.traits.dwell - 1))

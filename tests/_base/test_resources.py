@@ -2,14 +2,19 @@
 
 import threading
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
+import joblib
 import numpy as np
 import pytest
+from distributed import Client
 from helpers import Model, small
 from numpy.testing import assert_allclose
 from scipy import sparse
+from sklearn.model_selection import GridSearchCV
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from sklearn_decentral._base import blas
 from sklearn_decentral._base import team as _team
 from sklearn_decentral._objective.loss import Binomial
 
@@ -68,6 +73,50 @@ def test_an_error_leaves_no_thread_waiting(error, in_main, eager_threads, monkey
     with pytest.raises(error):
         Model(n_jobs=2).fit(*small())
     assert [thread.is_alive() for thread in workers - {caller}] == [False]
+
+
+def test_a_limit_that_is_per_thread_holds_in_workers_and_is_restored(eager_threads, monkeypatch):
+    class Mkl(threading.local):
+        internal_api, num_threads = "mkl", 8
+
+        def set_num_threads(self, count):
+            self.num_threads = count
+
+    mkl, seen, slopes, both = Mkl(), set(), Binomial.slopes, threading.Barrier(2, timeout=30)
+    monkeypatch.setattr(blas, "_libraries", lambda: [mkl])
+
+    def watched(self, scores, target):
+        seen.add(mkl.num_threads)
+        return slopes(self, scores, target)
+
+    def fit(n_jobs):
+        with blas.serial_blas():
+            both.wait()
+            Model(n_jobs=n_jobs).fit(*small())
+        return mkl.num_threads
+
+    monkeypatch.setattr(Binomial, "slopes", watched)
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(fit, [1, 2])) == [8, 8]
+    assert seen == {1}
+
+
+def test_a_search_on_a_dask_cluster(eager_threads):
+    options = {
+        "host": "127.0.0.1",
+        "protocol": "tcp",
+        "dashboard_address": None,
+        "processes": False,
+    }
+    search = GridSearchCV(Model(), {"alpha": [0.1, 10]}, cv=2, scoring="neg_log_loss", n_jobs=-1)
+    with Client(n_workers=1, threads_per_worker=3, **options), joblib.parallel_config("dask"):
+        scores = search.fit(*small()).cv_results_["mean_test_score"]
+        for n_jobs, size in [(None, 1), (2, 2)]:
+            with _team.start_team(n_jobs, 100) as team:
+                assert team.size == size
+    assert_allclose(
+        scores, search.set_params(n_jobs=1).fit(*small()).cv_results_["mean_test_score"]
+    )
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from sklearn_decentral.solvers import AccGT, ProjLBFGS
 X, y = small()
 OUT_OF_RANGE = {
     "n_nodes": [0, 2.5, "3"],
+    "alpha": [-1, np.inf, "1"],
     "C": [0, -1, np.nan, "1", None],
     "l1_ratio": [-0.1, 1.5, None],
     "fit_intercept": ["yes"],
@@ -62,6 +63,7 @@ def test_out_of_range(name, value):
     [
         ({"solver": "digging"}, "did you mean 'diging'"),
         ({"C": 1e-320}, "C=1e-320.*overflows"),
+        ({"alpha": 2, "C": 3}, "alpha=2 and C=3 both"),
         ({"solver": AccGT(mu=-1)}, "mu=-1"),
         ({"class_weight": {0: -1}}, r"class_weight\[0\]=-1"),
         ({"class_weight": {"0": 2}}, r"\['0'\].*\[0, 1\]"),

@@ -1,9 +1,11 @@
 """What the ranks run for test_mpi.py: mpiexec -n 4 python mpi_jobs.py JOB [ARGUMENT]"""
 
 import os
+import pickle
 import signal
 import sys
 from itertools import groupby
+from pathlib import Path
 
 import joblib
 import networkx as nx
@@ -24,9 +26,12 @@ from mpi4py import MPI
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import scale
 
-from sklearn_decentral import DecentralizedRidge, graphs
+from sklearn_decentral import DecentralizedRidge, graphs, on_communicator
 from sklearn_decentral.graphs._topology import Topology
+from sklearn_decentral.preprocessing import DecentralizedStandardScaler
 from sklearn_decentral.solvers import BEER, DGD, RandomK
 
 COMM = MPI.COMM_WORLD
@@ -204,10 +209,35 @@ def bad_input():
         "rank 1 has graph's",
         {"n_nodes": 9, "graph": lambda n, t, rng: nx.gnp_random_graph(n, 0.5, seed=t + 999 * RANK)},
     )
+    for first in [40, 400]:
+        fails(
+            f"{last} has graph's",
+            {
+                "tol": 0,
+                "max_iter": 500,
+                "graph": lambda n, t, rng, first=first: (
+                    nx.path_graph(n) if LAST and t > first else nx.cycle_graph(n)
+                ),
+            },
+        )
     with pytest.raises(ValueError, match="node 0 on rank 0 and on rank 1"):
         Model(backend="mpi").fit(X, y, node_ids=y)
     # The ranks are still in step.
     assert Model(backend="mpi").fit(X, y).converged_
+
+
+def pipelines():
+    """Each half of the ranks fits its own pipeline. With four ranks, one has no rows."""
+    half, data = COMM.Split(RANK // 2), X * [1, 10, 100, 1e3, 0] + 7 * y[:, None] * [1, 1, 1, 1, 0]
+    mine = (y > 0) == half.rank if RANK < 2 else np.full(len(y), half.rank == 0)
+    pipeline = make_pipeline(DecentralizedStandardScaler("mpi"), Model(backend="mpi", tol=1e-8))
+    with on_communicator(half):
+        pipeline = pickle.loads(pickle.dumps(pipeline.fit(data[mine], y[mine])))
+        twice = DecentralizedStandardScaler("mpi").fit(data[mine]).partial_fit(2 * data[mine])
+    assert len(pipeline[-1].nodes_) == 2
+    assert_allclose(pipeline[0].transform(data), scale(data), atol=1e-12)
+    assert_allclose(twice.var_, np.vstack([data, 2 * data]).var(axis=0))
+    assert_same_model(pipeline[-1], reference(scale(data), y))
 
 
 class Failing(DGD):
@@ -221,6 +251,22 @@ class Failing(DGD):
 
 def failure():
     Model(backend="mpi", solver=Failing()).fit(X, y)
+
+
+def counted_on_the_wire():
+    """Compare what this host's node was charged with what its interface sent."""
+
+    def sent():
+        COMM.Barrier()
+        line = next(
+            line for line in Path("/proc/net/dev").read_text().splitlines() if "wire" in line
+        )
+        return int(line.split(":")[1].split()[8])
+
+    wide, before = np.random.default_rng(RANK).normal(size=(len(y), 400)), sent()
+    model = Model(backend="mpi", consensus="exact", record_every=1000).fit(wide, y > 0)
+    assert model.converged_
+    assert model.node_bytes_[RANK] <= sent() - before <= 1.1 * model.node_bytes_[RANK]
 
 
 def save():

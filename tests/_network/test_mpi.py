@@ -54,6 +54,7 @@ def passes(size, *arguments):
         ("large_messages", 3),
         ("traffic", 4),
         ("bad_input", 3),
+        ("pipelines", 4),
     ],
 )
 def test_job(job, size):
