@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from tqdm import tqdm
 
 from .._base.errors import BudgetSpent, Diverged, NetworkSplit, SharedError
 from .._base.typing import Array
@@ -15,8 +14,11 @@ from .course import Course, Look, Observer
 from .diagnosis import LOSS_PROOF, check_growth, shortfall
 from .history import History
 from .plan import Plan
+from .progress import Report, progress
 from .setup import within_budget
 from .stopping import Stopping
+
+Stops = Callable[[Array], bool] | None
 
 
 @dataclass
@@ -41,43 +43,25 @@ class Run:
         self._history = History(protocols.network)
         self._iteration = 0
 
-    def follow(self, course: Course, stops: Callable[[Array], bool] | None = None) -> Outcome:
+    def follow(self, course: Course, stops: Stops = None) -> Outcome:
         """Set up, and iterate until the run converges, meets a limit, or `stops` at its models."""
-        self._stops, self._stopped = stops, False
         settings, network = self._plan.settings, self._protocols.network
         with within_budget(network, settings.max_rounds, last=True):
             self._start(*course.set_up())
         self._course, self._stopping = course, Stopping(course.observer, settings.tol)
-
-        shown = settings.verbose and network.transport.world.rank == 0
-        self._bar = tqdm(total=settings.max_iter, desc=str(self._plan.choice)) if shown else None
-        warning, in_budget = None, True
-        try:
-            self._observe()
+        with progress(self._plan, network) as report:
             try:
-                self._iterate()
-            except BudgetSpent:
-                in_budget = False
-            except NetworkSplit as split:
-                warning = f"The run stopped after {self._iteration} iterations: {split}"
-            if not self._converged:
-                self._observe(last=True)
-        except Diverged:
-            # Such a run is there to show the failure, so it keeps its last sound models.
-            if not network.topology.traits.lossy:
-                raise
-            self._history.record(self._iteration, course.observer, self._models)
-            warning = f"solver={self._plan.choice!r} diverged, as messages were lost. {LOSS_PROOF}"
-        finally:
-            if self._bar is not None:
-                self._bar.total = self._iteration or None
-                self._bar.close()
+                on_purpose, warning = self._iterate(stops, report)
+            except Diverged:
+                if not network.topology.traits.lossy:
+                    raise
+                # Such a run is there to show the failure, so it keeps its last sound models.
+                self._history.record(self._iteration, course.observer, self._models)
+                on_purpose, warning = False, f"solver={self._plan.choice!r} diverged. {LOSS_PROOF}"
+            report(self._iteration, self._look.objective)
 
-        converged = self._converged and warning is None
-        spent = not in_budget or network.rounds >= network.budget
-        quiet = settings.tol == 0 or spent or self._stopped
-        warning = warning or self._plan.warning
-        if not (converged or warning or quiet):
+        converged, warning = self._converged and not warning, warning or self._plan.warning
+        if not (converged or warning or on_purpose or settings.tol == 0):
             apart = course.observer.consensus_error(self._models, self._look)
             warning = shortfall(self._plan, self._problem, self._look, apart, self._iteration)
             warning += f" {LOSS_PROOF}" * network.topology.traits.lossy
@@ -103,27 +87,39 @@ class Run:
         self._problem: Problem = problem
         self._state: State = state
 
-    def _iterate(self) -> None:
-        settings, plan = self._plan.settings, self._plan
+    def _iterate(self, stops: Stops, report: Report) -> tuple[bool, str | None]:
+        """Return whether the run was ended on purpose, and the warning if its network split."""
+        network, on_purpose, warning = self._protocols.network, False, None
+        self._observe()
+        try:
+            while not (on_purpose or self._is_over()) and self._step():
+                if self._iteration % self._plan.settings.record_every == 0:
+                    self._observe()
+                    on_purpose = stops is not None and stops(self._models)
+                report(self._iteration, self._look.objective)
+        except BudgetSpent:
+            on_purpose = True
+        except NetworkSplit as split:
+            warning = f"The run stopped after {self._iteration} iterations: {split}"
+        if not self._converged:
+            self._observe(last=True)
+        return on_purpose or network.rounds >= network.budget, warning
+
+    def _is_over(self) -> bool:
+        plan, ends = self._plan, self._protocols.network.topology.traits.ends
         # A stall of these is for good. A trace that is played once may yet bring news.
-        ends = self._protocols.network.topology.traits.ends
         has_no_floor = plan.has_checkpoints or (plan.solver.summarizes and not ends)
-        while self._iteration < settings.max_iter and not self._converged:
-            if restart := self._course.restart(self._iteration, self._state.x):
-                self._start(*restart)
-            self._state = self._plan.solver.step(self._state, self._problem)
-            if getattr(self._state, "finished", False):
-                return
-            self._iteration += 1
-            if self._bar is not None:
-                self._bar.update()
-            if self._iteration % settings.record_every == 0:
-                self._observe()
-                if self._stops is not None and self._stops(self._models):
-                    self._stopped = True
-                    return
-            if self._stopping.hopeless and has_no_floor:
-                return
+        stuck = has_no_floor and self._stopping.hopeless
+        return self._converged or stuck or self._iteration >= plan.settings.max_iter
+
+    def _step(self) -> bool:
+        """Run an iteration, unless the solver has finished."""
+        if restart := self._course.restart(self._iteration, self._state.x):
+            self._start(*restart)
+        self._state = self._plan.solver.step(self._state, self._problem)
+        goes_on = getattr(self._state, "finished", False) is not True
+        self._iteration += goes_on
+        return goes_on
 
     def _observe(self, last: bool = False) -> None:
         iteration, observer = self._iteration, self._course.observer
@@ -138,12 +134,6 @@ class Run:
             self._converged = optimum is not None and np.array_equal(models[0], optimum)
         else:
             self._converged = self._stopping.converged(self._age(), look, models, last)
-        if self._bar is not None:
-            network = self._protocols.network
-            shown: dict[str, float] = {"rounds": network.rounds, "objective": look.objective}
-            if length := network.topology.traits.length:
-                shown["passes"] = round(network.rounds / length, 2)
-            self._bar.set_postfix(shown, refresh=False)
 
     def _age(self) -> int:
         """Return the iterations so far. Where news sets the pace, a crossing counts as 100."""
@@ -156,6 +146,7 @@ class Run:
         k = self._plan.gossip_rounds(gossip)
         if self._plan.exact:
             k = int(np.median(relay.durations or [0]))
-        step_size = float(getattr(self._state, "step_size", self._problem.step_size))
+        own = getattr(self._state, "step_size", None)
+        step_size = float(own) if isinstance(own, float) else self._problem.step_size
         history, node_bytes = self._history.columns(), network.traffic().node_bytes
         return Outcome(self._models, history, node_bytes, step_size, k, converged, warning)

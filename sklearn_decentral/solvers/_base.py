@@ -15,7 +15,7 @@ class State(SimpleNamespace):
 
     ``State(x=x, s=s)`` has attributes ``x`` and ``s``. Every state has an ``x``: the nodes'
     current models, one a row. A solver ends the run by returning a state with ``finished=True``,
-    which does not count as an iteration.
+    which does not count as an iteration. A ``step_size`` in it is the one that the fit reports.
     """
 
     x: Array
