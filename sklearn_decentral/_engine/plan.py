@@ -76,7 +76,7 @@ class Plan:
             # The user's own mixing weights are there to be used.
             return False
         most = _SLOW * max(self._timing.sum_rounds, 4)
-        rate = topology.rough_mixing(False, max(most, 24)).rate
+        rate = topology.rough_mixing(False, max(most, 64)).rate
         wanted = TrackedProjGD().auto_contraction(topology.n_nodes, topology.traits.static, 0)
         return rate > 1 - 1e-9 or rounds_for(wanted, rate, topology.static_symmetric) > most
 

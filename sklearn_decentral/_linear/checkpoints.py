@@ -78,7 +78,8 @@ class CheckedCourse(FixedCourse):
             return None
         new = self._measure(self._task.to_model(agreement.relay.mean(x)))
         if new.point.value <= old.point.value * (1 + _ROUNDING):
-            self._interval *= _GROWTH_IF_FULL if agreement.kind == "full" else _GROWTH
+            gains = new.metric.is_full and new.point.value < old.point.value * (1 - _ROUNDING)
+            self._interval *= _GROWTH_IF_FULL if gains else _GROWTH
             self._caution, stretch = (
                 max(self._caution / 2, 1),
                 np.divide(old.point.value, new.point.value),

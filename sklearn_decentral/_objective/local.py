@@ -101,17 +101,15 @@ class Objective:
         self, w: Array, derivative: Callable[..., Array], *lists: Sequence[Any]
     ) -> Array:
         """Return (n/S) Σ sᵢ·derivative(scoresᵢ)·rowᵢ + ridge·w for each node's own model."""
-        coef, result = w.reshape(-1, *self.shape), np.zeros((len(w), *self.shape))
+        coef, flat = w.reshape(-1, *self.shape), np.multiply(w, self.penalty.ridge, order="C")
+        result = flat.reshape(coef.shape)
 
         def fill(part: Part, *items: Any) -> None:
             values = derivative(part.shard.scores(coef[part.shard.nodes]), part.target, *items)
             values *= part.weight
-            result[part.shard.nodes] = part.shard.row_sums(values, by_node=True)
+            result[part.shard.nodes] += self.n_nodes * part.shard.row_sums(values, by_node=True)
 
         self.each(fill, *lists)
-        result *= self.n_nodes
-        flat = result.reshape(w.shape)
-        flat += w * self.penalty.ridge
         return flat
 
     def gradients(self, w: Array) -> Array:

@@ -62,6 +62,14 @@ def fitted_models():
         for name, solver in [("exact", "auto"), ("ProjLBFGS", solvers.ProjLBFGS())]:
             model = DecentralizedLogisticRegression(4, solver=solver, consensus="exact")
             yield name, model.set_params(random_state=0).fit(X, LABELS)
+        log = [(t, t % 4, (t + 1) % 4) for t in range(8)]
+        for name, setting in {
+            "ContactTrace": {"graph": graphs.ContactTrace(log, repeat=True)},
+            "Lossy": {"graph": graphs.Lossy("ring", 0.1, 1), "alpha": 2.0},
+            "BEER": {"graph": "ring", "solver": solvers.BEER(solvers.TopK(0.5)), "alpha": 300.0},
+        }.items():
+            model = DecentralizedLogisticRegression(4, random_state=0, record_every=50, **setting)
+            yield name, model.fit(X, LABELS)
 
 
 if __name__ == "__main__":
