@@ -71,7 +71,7 @@ def test_news_travels_one_hop_a_round(solver):
     assert (before[1] != after[1]).any()
 
 
-@pytest.mark.parametrize("solver", [*FURTHER, BEER(TopK()), BEER(RandomK())], ids=str)
+@pytest.mark.parametrize("solver", FURTHER)
 def test_reaches_the_optimum_at_its_own_step(solver):
     graph = "erdos-renyi" if solver in ["adom+", "local-sgd"] else "ring"
     most = 3000 if solver == "local-sgd" else 100_000
@@ -80,6 +80,12 @@ def test_reaches_the_optimum_at_its_own_step(solver):
     )
     model.set_params(tol=0 if solver == "local-sgd" else 5e-5).fit(*load("scaled_cancer"))
     assert gap(model, "scaled_cancer") <= (1e-2 if solver == "local-sgd" else 1e-6)
+
+
+@pytest.mark.parametrize("compressor", [TopK(), RandomK(), Quantize(1)], ids=str)
+def test_beer_reaches_the_optimum_with_each_compressor(compressor):
+    model = Model(10, solver=BEER(compressor), graph="ring", partition="sorted", record_every=50)
+    assert gap(model.fit(*load("german.numer")), "german.numer") <= 1e-6
 
 
 def test_four_bits_need_under_half_the_bytes_of_diging():
