@@ -1,7 +1,7 @@
 """An optimum found without the package: Newton's method, with a barrier for L1."""
 
 import numpy as np
-from scipy.special import log_softmax, softmax
+from scipy.special import softmax
 
 
 class Pooled:
@@ -33,7 +33,9 @@ class Pooled:
     def value(self, w):
         scores = self.scores(w)
         if self.classifies:
-            losses = -log_softmax(scores, axis=1)[self.Y > 0]
+            # log_softmax would round a loss of 1e-14 to two digits.
+            leads = np.where(self.Y > 0, -np.inf, scores - scores[self.Y > 0][:, None])
+            losses = np.logaddexp(0, np.logaddexp.reduce(leads, axis=1))
         else:
             losses = np.square(scores - self.Y).sum(axis=1) / 2
         return self.weight @ losses + self.ridge @ w**2 / 2 + self.lasso @ np.abs(w)
