@@ -67,9 +67,10 @@ def objective(coef, intercept, X, y, C=1.0, l1_ratio=0.0, weight=None):
     scores = X @ coef.T + intercept
     if len(coef) == 1:
         scores = np.column_stack([np.zeros(len(y)), scores])
-    own = scores[np.arange(len(y)), np.unique(y, return_inverse=True)[1]]
+    own = np.unique(y, return_inverse=True)[1][:, None] == np.arange(scores.shape[1])
+    leads = np.where(own, -np.inf, scores - scores[own][:, None])
     penalty = (1 - l1_ratio) / 2 * np.sum(coef**2) + l1_ratio * np.abs(coef).sum()
-    return (weight @ (logsumexp(scores, axis=1) - own) + penalty / C) / weight.sum()
+    return (weight @ np.logaddexp(0, logsumexp(leads, axis=1)) + penalty / C) / weight.sum()
 
 
 def reference(X, y, sample_weight=None, C=1.0, **parameters):

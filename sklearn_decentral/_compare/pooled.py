@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import log_softmax
 from sklearn.base import is_classifier
 from sklearn.utils.validation import validate_data
 
@@ -57,7 +56,10 @@ class Pooled:
         """Return the objective of a fitted model, or with None of the model 0."""
         coef, scores = self._coef(fitted).astype(float), self._scores(fitted)
         if self._classifies:
-            losses = -log_softmax(scores, axis=1)[np.arange(len(scores)), self._target]
+            # The other classes' leads keep a tiny loss exact. log_softmax rounds 1e-17 to 0.
+            own = self._target[:, None] == np.arange(scores.shape[1])
+            leads = np.where(own, -np.inf, scores - scores[own][:, None])
+            losses = np.logaddexp(0, np.logaddexp.reduce(leads, axis=1))
         else:
             losses = np.square(scores - self._target).sum(axis=1) / 2
         penalty = (1 - self._l1_ratio) / 2 * coef**2 + self._l1_ratio * np.abs(coef)

@@ -20,6 +20,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler, TargetEncoder, scale
 
 from sklearn_decentral import compare_with_centralized
+from sklearn_decentral._compare.pooled import Pooled as ComparedRows
 from sklearn_decentral.plotting import ConvergenceDisplay
 
 
@@ -188,3 +189,11 @@ for call in [
     output = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert "`plot` extra" in output
     assert "`mpi` extra" in output
+
+
+def test_an_objective_of_tiny_losses_keeps_its_digits():
+    X, y = np.array([[1.0], [-1.0]] * 5), np.array([1, 0] * 5)
+    model = Model(n_nodes=2, alpha=0).fit(X, y)
+    model.coef_, model.intercept_ = np.array([[40.0]]), np.zeros(1)
+    pooled = ComparedRows(model, X, y, None)
+    assert_allclose(pooled.objective(model), np.exp(-40), rtol=1e-12)
