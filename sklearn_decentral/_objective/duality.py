@@ -7,7 +7,7 @@ data. So they are first corrected by a Newton step, which makes both small.
 """
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -38,7 +38,8 @@ class DualityGap:
         self._predictions = objective.each(
             lambda part: objective.loss.predictions(part.shard.scores(coef))
         )
-        # What the steps so far have added to the scores. Summing these keeps the most digits.
+        # What the steps so far have added to the scores. The scores of the steps' sum would be
+        # rounded anew, and a huge cell would magnify that.
         self._changes = [np.zeros(part.target.shape) for part in objective.parts]
         # The u for which the penalty's gap is 0, wherever the model is not 0.
         self._ideal = penalty.ridge * w + penalty.lasso * np.sign(w)
@@ -59,10 +60,11 @@ class DualityGap:
                 guess[self._intercepts] *= attempt > 0
                 if not self._penalty_gap(guess) > target / 4 ** (1 + 2 * attempt):
                     break
-            if len(self._intercepts):
-                more[self._intercepts] += self._intercept_inverse @ left[self._intercepts]
+            if len(self._intercepts) and attempt == 0:
+                rise = self._intercept_inverse @ left[self._intercepts]
+                self._changes = [change + rise[:, None] for change in self._changes]
             step += more
-            rows_gap, u = self._move(more)
+            rows_gap, u = self._dual()
             gap = rows_gap + self._penalty_gap(u)
             if target < gap and attempt == 0 and rows_gap < target:
                 self._allowance = _ROUNDING * self._sizes()
@@ -88,21 +90,23 @@ class DualityGap:
         return float(gap + _REACH * np.abs(excess[loose]) @ self._reach[loose])
 
     def _newton(self, residual: Array, metric: Metric) -> Iterator[tuple[Array, Array]]:
-        """Yield the conjugate gradient method's steps and residuals, from the step 0 on."""
+        """Take conjugate gradient steps. Yield their sum and the residual, from the sum 0 on."""
         step, direction, last = np.zeros_like(residual), np.zeros_like(residual), np.inf
         yield step, residual
-        index = np.flatnonzero(self._free)
+        index, ridge = np.flatnonzero(self._free), self._objective.penalty.ridge
         metric = metric if self._free.all() else metric.subset(index)
         for _ in range(min(_MOST_STEPS, 2 * len(index) + 10) if len(index) else 0):
             solved = np.zeros_like(residual)
             solved[index] = metric.solve(residual[index])
             energy = float(residual @ solved)
             direction = solved + energy / last * direction
-            image = self._hessian_times(direction) * self._free
+            moves = self._objective.each(partial(self._moves, direction), self._predictions)
+            image = (self._hessian_times(moves) + ridge * direction) * self._free
             if not (energy > 0 and direction @ image > 0):
                 return
             length, last = energy / (direction @ image), energy
             step, residual = step + length * direction, residual - length * image
+            self._changes = [change + length * move for change, move in zip(self._changes, moves)]
             yield step, residual
 
     def _sum(self, term: Callable[..., list[Array]], width: int, *more: list[Array]) -> Array:
@@ -113,31 +117,33 @@ class DualityGap:
             )
         )
 
-    def _hessian_times(self, v: Array) -> Array:
-        objective = self._objective
+    def _moves(self, step: Array, part: Part, p: Array) -> Array:
+        """Return what a step adds to the scores, less any part that all classes share."""
+        moves = part.shard.scores(step.reshape(self._objective.shape))
+        if self._objective.loss.relative:
+            moves -= (p * moves).sum(axis=1, keepdims=True)
+        return moves
 
-        def term(part: Part, p: Array, by_node: bool) -> list[Array]:
-            moved = objective.loss.hessian_times(p, part.shard.scores(v.reshape(objective.shape)))
+    def _hessian_times(self, moves: list[Array]) -> Array:
+        def term(part: Part, p: Array, move: Array, by_node: bool) -> list[Array]:
+            moved = self._objective.loss.hessian_times(p, move)
             return [part.shard.row_sums(moved * part.weight, by_node)]
 
-        return self._sum(term, len(v)) + objective.penalty.ridge * v
+        return self._sum(term, len(self._w), moves)
 
-    def _move(self, step: Array) -> tuple[float, Array]:
-        """Take one more step, and return the rows' gap and u for the slopes after it."""
+    def _dual(self) -> tuple[float, Array]:
+        """Return the rows' gap and u, for the slopes after the steps so far."""
         objective = self._objective
-
-        def add(part: Part, p: Array, change: Array) -> None:
-            more = part.shard.scores(step.reshape(objective.shape))
-            change += (
-                more - (p * more).sum(axis=1, keepdims=True) if objective.loss.relative else more
-            )
 
         def term(part: Part, p: Array, change: Array, by_node: bool) -> list[Array]:
             slopes, gaps = (a * part.weight for a in objective.loss.dual(p, part.target, change))
+            if objective.loss.relative:
+                # Where huge scores tie, their rounding moves the row's loss.
+                blur = np.spacing(part.shard.scores(self._w.reshape(objective.shape)))
+                gaps += part.weight * (p * (1 - p) * blur**2).sum(axis=1, keepdims=True) / 2
             return [part.shard.sums(gaps, by_node), part.shard.row_sums(slopes, by_node)]
 
-        objective.each(add, self._predictions, self._changes)
-        total = self._sum(term, 1 + len(step), self._changes)
+        total = self._sum(term, 1 + len(self._w), self._changes)
         return float(total[0]), -total[1:]
 
     def _sizes(self) -> Array:

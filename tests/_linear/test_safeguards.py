@@ -58,6 +58,20 @@ def test_one_huge_cell_on_either_side(cell, n_classes, setting):
     assert rise(model.history_["objective"]) <= 1.5
 
 
+@pytest.mark.parametrize("setting", [{}, {"consensus": "exact"}], ids=str)
+def test_huge_cells_that_tie_two_classes(setting):
+    X, y = small(3, n_rows=200, n_features=3)
+    rows = np.r_[np.flatnonzero(y == 1)[:1], np.flatnonzero(y == 2)[:2]]
+    # The optimum has reached its limit by 1e9, where the judge still has enough digits.
+    X[rows, 0] = 1e9
+    near = Model(**setting).fit(X, y)
+    assert worst_gap(near, X, y) <= 1e-6
+    X[rows, 0] = 1e12
+    far = Model(**setting).fit(X, y)
+    assert far.converged_
+    np.testing.assert_allclose(far.coef_, near.coef_, atol=1e-3)
+
+
 @pytest.mark.parametrize("code", [999_999, -9_999_999_999, 1e15])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_missing_value_code_in_several_cells(seed, code):
