@@ -5,6 +5,7 @@ import csv
 import gzip
 import re
 import zipfile
+from itertools import zip_longest
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -34,25 +35,16 @@ def read_text(path):
 
 
 def read_contacts(path):
-    """Read lines of `t i j`, with t in seconds. A header may put those three in another order."""
-    contacts, order = [], [0, 1, 2]
-    for number, line in enumerate(read_text(path).splitlines(), start=1):
+    """Read lines of `t i j`, with t in seconds, as columns. A header may give another order."""
+    rows = []
+    for line in read_text(path).splitlines():
         separator = next((mark for mark in "\t;," if mark in line), " ")
-        fields = next(csv.reader([line.strip()], delimiter=separator, skipinitialspace=True))
-        fields = [re.sub(r"^(\d+)\.0*$", r"\1", field.strip()) for field in fields]
-        if not any(fields) or line.startswith("#"):
-            continue
-        if not contacts and not any(field.isdigit() for field in fields):
-            names = [field.lower() for field in fields]
-            order = [names.index(name) for name in "tij"] if set("tij") <= set(names) else order
-            continue
-        time, *people = (fields[i] if i < len(fields) else "" for i in order)
-        if not (time.isdigit() and all(people)):
-            raise ValueError(f"line {number} is {line!r}, not whole seconds and two people")
-        contacts.append((int(time), *people))
-    if not contacts:
-        raise ValueError("it has no line of whole seconds and two people")
-    return contacts
+        fields = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
+        if any(fields) and not line.startswith("#"):
+            rows.append([re.sub(r"^(\d+)\.0*$", r"\1", field.strip()) for field in fields])
+    has_header = rows and not any(field.isdigit() for field in rows[0])
+    names = rows.pop(0) if has_header else range(3)
+    return dict(zip(names, map(list, zip_longest(*rows, fillvalue=""))))
 
 
 def small_office(rng):
@@ -80,6 +72,8 @@ X, X_test, y, y_test = train_test_split(X, y, stratify=y, random_state=0)
 try:
     contacts = read_contacts(args.trace) if args.trace else small_office(np.random.default_rng(0))
     trace = ContactTrace(contacts, window=args.window)
+    if not isinstance(trace.times(0), np.integer | np.floating):
+        raise ValueError("its times are not in seconds")
     people = np.array(trace.traits().nodes)
     owner = people[np.arange(len(y)) % len(people)]
     model = DecentralizedLogisticRegression(graph=trace).fit(X, y, node_ids=owner)

@@ -1,5 +1,7 @@
 """Transformers that give every MPI rank the same features."""
 
+import sys
+import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -61,6 +63,8 @@ class DecentralizedStandardScaler(StandardScaler):
         self : DecentralizedStandardScaler
             The fitted scaler.
         """
+        if self.backend == "simulated":
+            _warn_among_ranks()
         if open_world(self.backend).size == 1:
             return super().fit(X, y, sample_weight)
         self.__dict__.pop("n_samples_seen_", None)
@@ -74,7 +78,7 @@ class DecentralizedStandardScaler(StandardScaler):
         own = []
         with world.together():
             validate_data(self, X, reset=first, skip_check_array=True)
-            if np.shape(X)[0]:
+            if np.shape(X)[0] and (sample_weight is None or np.any(sample_weight)):
                 local = StandardScaler(with_mean=self.with_mean).fit(X, None, sample_weight)
                 own.append(np.broadcast_arrays(local.n_samples_seen_, local.mean_, local.var_))
         names = fingerprint(list(getattr(self, "feature_names_in_", [])))
@@ -83,7 +87,7 @@ class DecentralizedStandardScaler(StandardScaler):
 
         reports = [each for rank in world.gather(own) for each in rank]
         if not reports:
-            raise ValueError("X has no rows on any rank. Give at least one rank some rows.")
+            raise ValueError("X has no rows with weight on any rank. Give at least one rank some.")
         self._pool(np.nan_to_num(reports if first else [self._moments, *reports]))
         return self
 
@@ -124,3 +128,13 @@ class DecentralizedStandardScaler(StandardScaler):
         tags = super().__sklearn_tags__()
         tags.array_api_support = False
         return tags
+
+
+def _warn_among_ranks() -> None:
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi and mpi.Is_initialized() and not mpi.Is_finalized() and mpi.COMM_WORLD.size > 1:
+        warnings.warn(
+            "DecentralizedStandardScaler has backend='simulated' in an MPI job, so it scales by "
+            "this rank's rows alone. Give it backend='mpi', or else use StandardScaler.",
+            stacklevel=3,
+        )

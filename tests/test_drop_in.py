@@ -96,12 +96,16 @@ def test_to_sklearn_gives_a_ridge():
     assert_allclose(model.to_sklearn().predict(X), model.predict(X))
 
 
+@pytest.mark.parametrize("wrap", [lambda g: g, lambda g: [g, g], graphs.Unreliable])
 @pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph])
-def test_skops_stores_a_model_with_its_graph(kind):
-    model = Model(graph=nx.cycle_graph(4, kind)).fit(X, y)
+def test_skops_stores_a_model_with_its_graph(kind, wrap):
+    graph = nx.cycle_graph(4, kind)
+    print(graph, graph.edges, graph.nodes)  # Each caches a view that refers back to the graph.
+    model = Model(graph=wrap(graph)).fit(X, y)
     data = skops.io.dumps(model)
     opened = skops.io.loads(data, trusted=skops.io.get_untrusted_types(data=data))
     assert_array_equal(opened.predict_proba(X), model.predict_proba(X))
+    assert opened.fit(X, y).converged_
 
 
 def test_a_view_of_a_graph_has_its_parents_order():

@@ -64,7 +64,10 @@ def test_contact_trace_reads_files_as_they_are_published(run, tmp_path):
     )
     with zipfile.ZipFile(tmp_path / "zip", "w") as archive:
         archive.writestr("tij.dat", text)
-    results = {run("contact_trace", name, "--points", 2) for name in ["plain", "csv", "gz", "zip"]}
+    numbered = ["{},{},1,{},{}".format(row, *line.split()) for row, line in enumerate(lines)]
+    (tmp_path / "numbered").write_text("\n".join([",contact_time,day,id1,id2", *numbered]))
+    names = "plain", "csv", "gz", "zip", "numbered"
+    results = {run("contact_trace", name, "--points", 2) for name in names}
     assert [result[:18] for result in results] == ["8 people, 8 rounds"]
     (tmp_path / "bad").write_text(text + "\n20 3")
     with pytest.raises(SystemExit, match="2"):

@@ -1,19 +1,14 @@
 """Checks of single arguments. Each error names the argument, the value and what to give."""
 
-import contextlib
 import difflib
 import math
 import reprlib
 from collections.abc import Collection, Iterable
-from itertools import islice
 from numbers import Integral, Real
-from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
-import psutil
 
-from .errors import TooLarge
 from .typing import Seed
 
 
@@ -73,39 +68,3 @@ def draw_seed(random_state: Seed) -> int:
         return int((random_state or np.random).randint(2**32, dtype=np.uint32))
     check_integer("random_state", random_state, 0, also=[None])
     return int(random_state)
-
-
-def check_memory(n_bytes: float, subject: str, remedy: str) -> None:
-    """Refuse work that cannot fit, before the operating system ends the process for it."""
-    if n_bytes < 2**28:
-        return
-    limit = psutil.virtual_memory().total
-    with contextlib.suppress(ValueError, OSError):
-        limit = min(limit, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    if n_bytes > limit:
-        raise TooLarge(
-            f"{subject} needs about {n_bytes / 1e9:,.1f} GB of memory, and this machine has "
-            f"{limit / 1e9:,.1f} GB. {remedy}"
-        )
-
-
-def preview(items: Collection[Any], most: int = 6) -> str:
-    """Write the first few items as a list."""
-    rest = f", ... {len(items) - most} more" if len(items) > most else ""
-    return "[" + ", ".join(map(repr, islice(items, most))) + rest + "]"
-
-
-def is_missing(value: Any) -> bool:
-    """Return whether a value is None, NaN or the like."""
-    try:
-        return value is None or bool(value != value)
-    except TypeError:  # pandas.NA has no truth value.
-        return True
-
-
-def sorted_labels(labels: Collection[Any]) -> list[Any]:
-    """Sort labels, also of mixed types."""
-    try:
-        return sorted(labels)
-    except TypeError:
-        return sorted(labels, key=lambda label: (type(label).__name__, repr(label)))

@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from .node_order import node_order
+from .nx_graphs import node_order
 
 
 def fingerprint(value: Any) -> str:

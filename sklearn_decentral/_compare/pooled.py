@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.base import is_classifier
 from sklearn.utils.validation import validate_data
 
-from .._base.checks import preview
+from .._base.labels import preview
 from .._base.typing import Array
 from .._linear.classes import pool_classes
 from .._linear.counterparts import alpha_of

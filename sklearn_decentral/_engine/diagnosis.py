@@ -7,7 +7,7 @@ from ..solvers import Problem
 from .course import Look, Observer
 from .plan import Plan
 
-LOSS_PROOF = "Under Lossy, use solver='auto', 'relay-newton' or 'admm'."
+LOSS_PROOF = "Under Lossy, solver='auto' repeats the messages that are lost."
 
 
 def check_growth(
@@ -75,7 +75,7 @@ def shortfall(
             remedies.append("check that the graph stays connected")
     if not problem.step_is_auto:
         remedies.append(f"try another step_size than {settings.step_size!r}")
-    if not (plan.is_default):
+    if not plan.is_default:
         remedies.append("use the default solver")
     elif plan.has_checkpoints:
         remedies.append(plan.nature.advice)

@@ -62,7 +62,7 @@ def _check_summaries(name: str, settings: Settings, nature: Nature) -> None:
     ]
     if obstacle := nature.no_summaries or settings.gossip_length or " or ".join(given):
         raise ValueError(
-            f"{name} cannot honour {obstacle}. Do without that, or use another solver. On a "
+            f"{name} cannot honour {obstacle}. Change that, or use another solver. On a "
             "ContactTrace, the others need repeat=True, or preconditioner=None and a step_size."
         )
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.class_weight import compute_class_weight
 
-from .._base.checks import preview
+from .._base.labels import preview
 from .._base.typing import Array
 from .._network.transports import World
 

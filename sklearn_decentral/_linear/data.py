@@ -8,7 +8,7 @@ from scipy import sparse
 from sklearn import get_config
 from sklearn.utils import check_array, column_or_1d
 
-from .._base.checks import is_missing, preview
+from .._base.labels import is_missing, preview
 from .._base.typing import Array
 
 

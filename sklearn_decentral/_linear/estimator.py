@@ -17,15 +17,17 @@ from sklearn.utils.extmath import safe_sparse_dot
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._base.blas import serial_blas
-from .._base.checks import check_flag, check_memory, check_option, draw_seed, refuse
+from .._base.checks import check_flag, check_option, draw_seed, refuse
 from .._base.fingerprint import fingerprint
+from .._base.memory import check_memory
+from .._base.nx_graphs import without_views
 from .._base.typing import Array
 from .._engine.settings import Settings
 from .._network.network import ITEM_SIZE
 from .._network.transports import World, open_world
 from .._objective.local import Goal
 from .._objective.shards import Columns
-from ..graphs._derived import as_schedule
+from ..graphs._argument import as_schedule
 from ..graphs._schedule import Nodes
 from ..graphs._topology import Topology
 from ..partition import as_partitioner
@@ -289,6 +291,9 @@ class LinearModel(CallbackSupportMixin, BaseEstimator, ABC):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"graph": without_views(self.graph)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # An earlier release stored fewer parameters, and did not count bytes by node.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import preview
+from .._base.labels import preview
 from .._base.typing import Array
 from .._objective.loss import Loss
 from .._objective.shards import Columns

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.checks import preview, sorted_labels
+from .._base.labels import preview, sorted_labels
 from .._base.typing import Array
 from .._network.transports.world import World
 from ..graphs import Traits

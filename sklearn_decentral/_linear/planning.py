@@ -57,6 +57,6 @@ def _no_summaries(goal: Goal, n_nodes: int, size: int, preconditioner: str | Non
         return (
             f"{n_nodes} nodes with {side} coefficients each: its limits are {_MOST_NODES} nodes, "
             f"{_MOST_COEFFICIENTS} coefficients, and {2 * _MOST_NUMBERS:,} for nodes × "
-            "coefficients², so select fewer features"
+            f"coefficients², so it needs fewer {'nodes' if n_nodes > _MOST_NODES else 'features'}"
         )
     return None

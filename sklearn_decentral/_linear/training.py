@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from .._base.blas import serial_blas
-from .._base.checks import check_memory
 from .._base.errors import NetworkSplit
+from .._base.memory import check_memory
 from .._base.team import start_team
 from .._base.typing import Array
 from .._engine.course import Course

@@ -9,8 +9,10 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from .._base.checks import check_memory, preview, refuse
-from .._base.node_order import node_order
+from .._base.checks import refuse
+from .._base.labels import preview
+from .._base.memory import check_memory
+from .._base.nx_graphs import node_order
 from .._base.typing import Array
 from ._links import Links
 from ._schedule import Nodes, Schedule, Traits

@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._base.checks import is_missing, preview, refuse
+from .._base.checks import refuse
+from .._base.labels import is_missing, preview
 from .._base.typing import Array
 
 _TIME_NAMES = {"t", "ts", "time", "times", "timestamp", "date", "datetime", "when"}
+_TIME_WORDS = {*_TIME_NAMES, "seconds", "start"}
+# What pandas and polars call a column of row numbers.
+_ROW_NUMBERS = {"", "index", "level0", "unnamed0", "rownr"}
 _NODE_NAMES = [
     *["i j", "u v", "a b", "source target", "src dst", "from to", "sender receiver", "tail head"],
     *(
@@ -26,11 +30,15 @@ def read_columns(contacts: Any) -> tuple[Any, Array, Array]:
     columns = _columns(contacts)
     if len(columns) < 3 or not len(next(iter(columns.values()))):
         refuse("contacts", contacts, _WANTED)
-    time = _time_name(columns)
-    names = [time, *_node_names(columns, time)]
+    numbers = [name for name in columns if _plain(name) in _ROW_NUMBERS]
+    for name in numbers[: len(columns) - 3]:
+        del columns[name]
+    pair = _named_pair(columns)
+    time = _time_name(columns, [name for name in columns if name not in pair])
+    names = [time, *(pair or _pair_beside(columns, time))]
     for name in names:
         values = np.asarray(columns[name])
-        gaps = list(map(is_missing, values)) if values.dtype == object else values != values
+        gaps = values != values if values.dtype.kind not in "OU" else list(map(_is_blank, values))
         if np.any(gaps):
             raise ValueError(
                 f"contacts has a missing value in column {name!r}, in rows "
@@ -39,7 +47,13 @@ def read_columns(contacts: Any) -> tuple[Any, Array, Array]:
     return columns[time], _labels(columns[names[1]]), _labels(columns[names[2]])
 
 
+def _is_blank(value: Any) -> bool:
+    return not value.strip() if isinstance(value, str) else is_missing(value)
+
+
 def _columns(contacts: Any) -> dict[Any, Any]:
+    if hasattr(contacts, "collect"):
+        refuse("contacts", contacts, f"{_WANTED}. Call collect() on a lazy frame first")
     if isinstance(contacts, np.ndarray) and contacts.dtype.names:
         return {name: contacts[name] for name in contacts.dtype.names}
     if isinstance(contacts, Mapping) or hasattr(contacts, "columns"):
@@ -62,14 +76,28 @@ def _plain(name: Any) -> str:
     return re.sub("[^a-z0-9]", "", str(name).lower())
 
 
-def _time_name(columns: dict[Any, Any]) -> Any:
-    """Take the column that is named as a time, or the one of datetimes, or else the first."""
-    named = [name for name in columns if _plain(name) in _TIME_NAMES]
-    found = named or [name for name, column in columns.items() if _is_dated(column)]
+def _named_pair(columns: dict[Any, Any]) -> list[Any]:
+    """Return the one pair of columns that is named as nodes, if there is one."""
+    by_name = {_plain(name): name for name in columns}
+    pairs = [pair.split() for pair in _NODE_NAMES if set(pair.split()) <= by_name.keys()]
+    return [by_name[name] for name in pairs[0]] if len(pairs) == 1 else []
+
+
+def _time_name(columns: dict[Any, Any], candidates: list[Any]) -> Any:
+    """Take the only candidate, or the one that looks like a time, or else a leading one."""
+    found = (
+        [name for name in candidates if _plain(name) in _TIME_NAMES]
+        or [name for name in candidates if _is_dated(columns[name])]
+        or [name for name in candidates if _TIME_WORDS & {*re.split("[_ ]", str(name).lower())}]
+    )
     first, *others = columns
-    if len(found) > 1 and (found[0] != first or set(found) & set(others[:2])):
-        raise _ambiguous(columns, f"{found} could each be the time")
-    return found[0] if found else first
+    if len(found) == 1 or len(candidates) == 1:
+        return (found or candidates)[0]
+    # A leading time is followed by the nodes, and not by another candidate.
+    rivals = found or (candidates if len(candidates) < len(columns) else [first])
+    if rivals[0] != first or set(rivals) & set(others[:2]):
+        raise _ambiguous(columns, f"{rivals} could each be the time")
+    return first
 
 
 def _is_dated(column: Any) -> bool:
@@ -77,18 +105,15 @@ def _is_dated(column: Any) -> bool:
     return first.dtype.kind == "M" or hasattr(first[0], "isoformat")
 
 
-def _node_names(columns: dict[Any, Any], time: Any) -> list[Any]:
-    """Take a pair that is named as nodes, or the only two, or the two after a leading time."""
+def _pair_beside(columns: dict[Any, Any], time: Any) -> list[Any]:
+    """Take the only two other columns, or the two after a leading time."""
     others = [name for name in columns if name != time]
-    by_name = {_plain(name): name for name in others}
-    pairs = [pair.split() for pair in _NODE_NAMES if set(pair.split()) <= by_name.keys()]
-    if len(pairs) == 1:
-        return [by_name[name] for name in pairs[0]]
-    if len(others) == 2:
-        return others
-    one, other = (set(np.asarray(columns[name]).tolist()) for name in others[:2])
-    is_unnamed = list(columns) == list(range(len(columns)))
-    if time != next(iter(columns)) or not (is_unnamed or one & other):
+    if len(others) == 2 or (time == 0 and list(columns) == list(range(len(columns)))):
+        return others[:2]
+    one, other, *rest = (set(map(str, np.asarray(columns[name]).tolist())) for name in others)
+    # Two columns of nodes share more labels with each other than with any third.
+    rival = max(len(each & own) / len(each | own) for each in rest for own in (one, other))
+    if time != next(iter(columns)) or len(one & other) / len(one | other) <= rival:
         raise _ambiguous(columns, f"any two of {others} could be the nodes")
     return others[:2]
 

@@ -12,6 +12,7 @@ from .._base.checks import check_number, refuse
 from .._base.typing import Array
 
 _NANOSECONDS = {"ms": 1e6, "s": 1e9, "min": 60e9, "h": 3600e9, "d": 86400e9}
+_DURATION = re.compile(rf"(\d+\.?\d*) ?({'|'.join(_NANOSECONDS)})")
 
 
 class Clock:
@@ -35,9 +36,9 @@ class Clock:
     def _length(self, window: Any) -> float:
         if self._dated and isinstance(window, dt.timedelta | np.timedelta64):
             window = np.timedelta64(window) / np.timedelta64(1, "s")
-        text = isinstance(window, str) and re.fullmatch(r"(\d+) ?(ms|s|min|h|d)", window.lower())
+        text = isinstance(window, str) and _DURATION.fullmatch(window.lower())
         if self._dated and text:
-            window = int(text[1]) * _NANOSECONDS[text[2]] / 1e9
+            window = float(text[1]) * _NANOSECONDS[text[2]] / 1e9
         if not isinstance(window, Real) or isinstance(window, np.timedelta64):
             wanted = "seconds, a timedelta or a text such as '5min'"
             refuse("window", window, wanted if self._dated else "a number, as the times are")
@@ -47,7 +48,7 @@ class Clock:
 
     def times(self, rounds: Array) -> Array:
         """Return when each round starts."""
-        ticks = self._origin + rounds * self._window
+        ticks = self._origin + rounds.astype(np.promote_types(rounds.dtype, int)) * self._window
         if not self._dated:
             return ticks
         times = (

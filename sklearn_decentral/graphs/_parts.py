@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._base.checks import preview
+from .._base.labels import preview
 from ._links import Links
 from ._schedule import Nodes
 

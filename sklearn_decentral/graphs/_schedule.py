@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._base.nx_graphs import without_views
 from ._links import Links
 
 Nodes = Sequence[Hashable]
@@ -106,3 +107,6 @@ class Schedule(BaseEstimator, ABC):
             Its links.
         """
         return enumerate(self.rounds(nodes, rng))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: without_views(value) for name, value in super().__getstate__().items()}

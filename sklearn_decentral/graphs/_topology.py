@@ -13,7 +13,8 @@ import numpy as np
 from .._base.checks import check_integer, draw_seed
 from .._base.errors import SharedError
 from .._base.typing import Array, Seed
-from ._derived import Lossy, Unreliable, as_schedule
+from ._argument import as_schedule
+from ._derived import Lossy, Unreliable
 from ._links import DENSE_NODES, Links
 from ._parts import Parts
 from ._rate import Mixing, sampled_rate, spectral_rate

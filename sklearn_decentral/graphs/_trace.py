@@ -1,13 +1,15 @@
 """A recorded network."""
 
 import itertools
+from collections import Counter
 from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import check_flag, refuse, sorted_labels
+from .._base.checks import check_flag, refuse
+from .._base.labels import preview, sorted_labels
 from .._base.typing import Array
 from ._links import Links
 from ._log_columns import read_columns
@@ -115,6 +117,11 @@ class ContactTrace(Schedule):
             nodes = sorted_labels({*first[kept], *second[kept]})
         except TypeError as error:
             refuse("contacts", self.contacts, f"numbers, strings or tuples as labels ({error})")
+        if twice := [text for text, count in Counter(map(str, nodes)).items() if count > 1]:
+            raise ValueError(
+                f"contacts has the labels {preview(twice)} both as text and as numbers. Give its "
+                "two columns of nodes one type."
+            )
         position = {label: i for i, label in enumerate(nodes)}
         tail, head = (np.array([position[v] for v in ends[kept]]) for ends in (first, second))
         return _Log(nodes, Clock(times, kept, self.window), tail, head)

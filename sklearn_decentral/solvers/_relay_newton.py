@@ -32,26 +32,34 @@ class RelayNewton(Solver):
     def init(self, x: Array, problem: Problem) -> State:
         for node, own in enumerate(x):
             problem.bulletin.publish(node, problem.summaries.at(node, own))
-        return State(x=x, published=x, t=0)
+        return State(x=x, published=x, start=x, t=0)
 
     def step(self, state: State, problem: Problem) -> State:
         bulletin, summaries = problem.bulletin, problem.summaries
         x, published = state.x.copy(), state.published.copy()
 
+        def model(node: int) -> Array:
+            # A warm start speaks for the nodes that this one has not heard from.
+            unheard = state.start[node].any() * (1 - bulletin.count(node) / problem.n_nodes)
+            minimum = summaries.minimum(bulletin.total(node))
+            return minimum + unheard * (state.start[node] - minimum)
+
         def update(node: int, solve: bool, threshold: float) -> None:
             if solve:
-                x[node] = summaries.minimum(bulletin.total(node))
+                x[node] = model(node)
             if summaries.staleness(node, x[node], published[node]) > threshold:
                 bulletin.publish(node, summaries.at(node, x[node]))
-                published[node], x[node] = x[node], summaries.minimum(bulletin.total(node))
+                published[node] = x[node]
+                x[node] = model(node)
 
+        after = State(x=x, published=published, start=state.start, t=state.t + 1)
         for node in range(len(x) if state.t == 0 else 0):
             update(node, True, _THRESHOLD)
         for done in range(2 ** min(state.t // _DOUBLING, 40)):
             in_contact = bulletin.swap()
             if in_contact is None:
-                return State(x=x, published=published, t=state.t + 1, finished=done == 0 < state.t)
+                return State(**vars(after), finished=done == 0 < state.t)
             crossings = (bulletin.rounds - 1) // problem.news_rounds
             for node, has_news in in_contact.items():
                 update(node, has_news, max(_THRESHOLD * _SHRINK**crossings, _LEAST))
-        return State(x=x, published=published, t=state.t + 1)
+        return after

@@ -234,6 +234,12 @@ def pipelines():
     with on_communicator(half):
         pipeline = pickle.loads(pickle.dumps(pipeline.fit(data[mine], y[mine])))
         twice = DecentralizedStandardScaler("mpi").fit(data[mine]).partial_fit(2 * data[mine])
+        weighted = DecentralizedStandardScaler("mpi").fit(
+            X + RANK, None, np.full(len(y), half.rank)
+        )
+    with pytest.warns(UserWarning, match="this rank's rows alone"):
+        DecentralizedStandardScaler().fit(data)
+    assert_allclose(weighted.mean_, X.mean(axis=0) + RANK // 2 * 2 + 1)
     assert len(pipeline[-1].nodes_) == 2
     assert_allclose(pipeline[0].transform(data), scale(data), atol=1e-12)
     assert_allclose(twice.var_, np.vstack([data, 2 * data]).var(axis=0))

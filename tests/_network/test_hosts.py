@@ -18,6 +18,8 @@ def ip(*arguments):
 
 @pytest.fixture
 def hosts():
+    if b"HYDRA" not in subprocess.run([MPIEXEC, "--version"], capture_output=True).stdout:
+        pytest.skip("the launcher's options are those of MPICH")
     names = [f"decentral-{os.getpid()}-{i}" for i in range(2)]
     if not shutil.which("ip") or subprocess.run(["ip", "netns", "add", names[0]]).returncode:
         pytest.skip("making a network namespace needs iproute2 and the privilege")

@@ -36,6 +36,10 @@ FORMS = {
     "categories": FRAME.astype({"i": "category", "j": "Int64", "t": "uint8"}),
     "unnamed": pd.DataFrame(CLEAN).assign(rssi=[np.nan, 1, 2, 3, 4]),
     "reordered": FRAME.assign(rssi=0.5)[["j", "rssi", "i", "t"]],
+    "row numbers": FRAME.rename(columns={"t": "clock"}).reset_index(),
+    "time last": FRAME.rename(columns={"t": "clock"})[["i", "j", "clock"]],
+    "start and end": FRAME.assign(start=FRAME.t, end=FRAME.t + 99)[["i", "j", "start", "end"]],
+    "own names": FRAME.assign(rssi=-70).set_axis(["clock", "who", "whom", "rssi"], axis=1),
     "records": FRAME.to_records(index=False),
     "polars": pl.DataFrame(CLEAN, schema=["when", "who", "whom"], orient="row"),
     "datetimes": DATED.set_axis(["seen", "x", "y"], axis=1)[["x", "y", "seen"]],
@@ -62,7 +66,8 @@ def test_every_form_gives_the_clean_logs_links(name):
 
 
 @pytest.mark.parametrize(
-    "window", [60, "1min", dt.timedelta(minutes=1), pd.Timedelta("60s"), np.timedelta64(1, "m")]
+    "window",
+    [60, "1min", "1.0 min", dt.timedelta(minutes=1), pd.Timedelta("60s"), np.timedelta64(1, "m")],
 )
 def test_windows_of_datetimes(window):
     assert links(ContactTrace(ZONED, window), 3) == [{(0, 1), (1, 3), (0, 2)}, {(2, 3)}, {(0, 1)}]
@@ -75,6 +80,7 @@ def test_direction_and_repeats():
 
 def test_rounds_map_back_to_the_logs_time():
     assert_array_equal(ContactTrace(CLEAN, 30).times([0, 2]), [40, 100])
+    assert ContactTrace(CLEAN, 300).times(np.int16(200)) == 60_040
     assert ContactTrace(DATED).times(4) == DATED.t[3]
     for name in ["zoned", "zoned tuples", "zoned polars"]:
         time = ContactTrace(FORMS[name]).times([4])[0]
@@ -99,6 +105,15 @@ def test_rounds_map_back_to_the_logs_time():
             None,
             "ambiguous.*could be the nodes",
         ),
+        (
+            FRAME.assign(length=[1, 20, 40, 60, 80]).set_axis([*"txyz"], axis=1)[[*"tzxy"]],
+            None,
+            "could be the nodes",
+        ),
+        (FRAME.assign(x=1, y=2)[[*"ijxy"]], None, "could each be the time"),
+        (FRAME.astype({"j": str}), None, r"labels \['2', '5'\] both as text and as numbers"),
+        ([(0, "a", "")], None, "missing value in column 2"),
+        (FORMS["polars"].lazy(), None, "Call collect"),
         ([("ann", "bo", 3)], None, "time='ann'"),
         ([(START, 1, 2), (START.replace(tzinfo=dt.UTC), 1, 2)], None, "one without in row 0"),
         ([(0, 1, 1)], None, "two different nodes"),

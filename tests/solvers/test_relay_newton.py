@@ -33,6 +33,13 @@ def gaps(model, name):
     return np.array([objective(*node, *load(name)) for node in nodes]) / optimum(name) - 1
 
 
+@pytest.mark.parametrize("max_rounds", [20, 300, None])
+def test_a_warm_start_keeps_what_was_learnt(max_rounds):
+    model = Model(graph=ContactTrace(workplace(), 300), partition="sorted", warm_start=True)
+    model.fit(*load("german.numer")).set_params(max_rounds=max_rounds).fit(*load("german.numer"))
+    assert np.median(gaps(model, "german.numer")) <= (2e-2 if max_rounds else 2e-3)
+
+
 @pytest.mark.parametrize("partition", ["iid", "sorted"])
 @pytest.mark.parametrize(
     ("name", "gap"),

@@ -45,6 +45,10 @@ class Bulletin:
         self._notices[node][int(self._owned[node])] = notice
         self._width = len(notice)
 
+    def count(self, node: int) -> int:
+        """Return the number of notices that a node holds."""
+        return len(self._notices[node])
+
     def total(self, node: int) -> Array:
         """Return the sum of the notices that a node holds."""
         total = np.zeros(self._width)
@@ -101,17 +105,14 @@ class Bulletin:
         (sender, receiver), transport = links.arcs(), self._network.transport
         assert links.delay is not None
         due = np.where(links.delay < 0, np.inf, self.rounds + links.delay)
-        self._late += [
-            (due[arrival[0]], arrival) for arrival in arrivals if due[arrival[0]] < np.inf
-        ]
+        self._late += [(due[each[0]], each) for each in arrivals if due[each[0]] < np.inf]
         if not links.directed:
             shown = self._numbers[self._row[sender[transport.owns[sender]]]]
             arcs = np.flatnonzero(transport.owns[receiver]).tolist()
             for arc, numbers in zip(arcs, transport.carry(sender, receiver, shown)):
                 if due[arc] < np.inf:
-                    self._late_numbers.append(
-                        (due[arc], (int(receiver[arc]), int(sender[arc])), numbers)
-                    )
+                    back = int(receiver[arc]), int(sender[arc])
+                    self._late_numbers.append((due[arc], back, numbers))
         for _, pair, numbers in _take_due(self._late_numbers, self.rounds):
             self._theirs[pair] = np.maximum(self._theirs[pair], numbers)
         return [arrival for _, arrival in _take_due(self._late, self.rounds)]
@@ -132,15 +133,8 @@ class Bulletin:
             outgoing = np.reshape(notices, (len(notices), self._width))
             notices = [row.copy() for row in transport.carry(sender[arc], receiver[arc], outgoing)]
         arc, origin = arc[into], origin[into]
-        return list(
-            zip(
-                arc.tolist(),
-                self._row[receiver[arc]].tolist(),
-                origin.tolist(),
-                listed[arc, origin],
-                notices,
-            )
-        )
+        fields = arc, self._row[receiver[arc]], origin, listed[arc, origin]
+        return list(zip(*(field.tolist() for field in fields), notices))
 
 
 def _take_due(posted: list[Any], now: int) -> list[Any]:

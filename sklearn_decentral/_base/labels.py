@@ -1,0 +1,27 @@
+"""The labels of nodes and classes, which may be of any type."""
+
+from collections.abc import Collection
+from itertools import islice
+from typing import Any
+
+
+def preview(items: Collection[Any], most: int = 6) -> str:
+    """Write the first few items as a list."""
+    rest = f", ... {len(items) - most} more" if len(items) > most else ""
+    return "[" + ", ".join(map(repr, islice(items, most))) + rest + "]"
+
+
+def is_missing(value: Any) -> bool:
+    """Return whether a value is None, NaN or the like."""
+    try:
+        return value is None or bool(value != value)
+    except TypeError:  # pandas.NA has no truth value.
+        return True
+
+
+def sorted_labels(labels: Collection[Any]) -> list[Any]:
+    """Sort labels, also of mixed types."""
+    try:
+        return sorted(labels)
+    except TypeError:
+        return sorted(labels, key=lambda label: (type(label).__name__, repr(label)))

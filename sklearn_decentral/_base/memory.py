@@ -1,0 +1,22 @@
+"""The guard against work that cannot fit in memory."""
+
+import contextlib
+from pathlib import Path
+
+import psutil
+
+from .errors import TooLarge
+
+
+def check_memory(n_bytes: float, subject: str, remedy: str) -> None:
+    """Refuse work that cannot fit, before the operating system ends the process for it."""
+    if n_bytes < 2**28:
+        return
+    limit = psutil.virtual_memory().total
+    with contextlib.suppress(ValueError, OSError):
+        limit = min(limit, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    if n_bytes > limit:
+        raise TooLarge(
+            f"{subject} needs about {n_bytes / 1e9:,.1f} GB of memory, and this machine has "
+            f"{limit / 1e9:,.1f} GB. {remedy}"
+        )
