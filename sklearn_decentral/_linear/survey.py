@@ -13,6 +13,7 @@ from scipy import sparse
 from .._base.typing import Array
 from .._network.protocols import Relay
 from .._objective.shards import Columns
+from .data import dense
 
 # With more columns than this, the nodes first agree on those that they use, by their numbers.
 _NARROW = 512
@@ -91,7 +92,7 @@ def _merged_reports(X: Any, node: Array, n_owned: int) -> Array:
         counts = np.count_nonzero(X, axis=0)
     merged, full = np.tile(counts > 0, (2, 1)).astype(float), np.flatnonzero(counts == len(node))
     if len(full):
-        merged[:, full] = _reports(X[:, full], node, n_owned).max(axis=0).reshape(2, -1)
+        merged[:, full] = _reports(dense(X[:, full]), node, n_owned).max(axis=0).reshape(2, -1)
     return merged.ravel()
 
 

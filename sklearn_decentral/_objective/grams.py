@@ -1,21 +1,26 @@
 """Weighted sums of row rowᵀ: the largest cost of a fit.
 
-`weights` has a row for each matrix. A symmetric matrix is packed as its lower triangle.
+`weights` has a row for each matrix. A symmetric matrix is packed as its lower triangle. Every
+product here releases the GIL, which SciPy's BLAS wrappers do not.
 """
 
+import copy
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import dsyrk
 
 from .._base.typing import Array
 
 # The entries of a dense piece of rows, which should stay in the processor's cache.
 _PIECE = 2**17
-# Adding up one pair of a row's entries takes about as long as this many dense multiplications.
-_PAIR_COST = 70
+# The entries of a block of sparse rows. Its dense part is at most 1 / _COMMON times as large.
+_BLOCK = 2**18
+# A column with more than this share of non-zeros is faster in a dense product than in a sparse one.
+_COMMON = 0.075
+# Setting up a sparse product takes about as long as this many dense multiplications.
+_SET_UP = 2**22
 
 
 @lru_cache(maxsize=2)
@@ -26,64 +31,79 @@ def triangle(d: int) -> Array:
 
 def dense_grams(A: Array, weights: Array) -> Array:
     """Return the packed matrices of dense rows."""
-    grams, buffer = _workspace(A, weights)
-    for start in range(0, len(A), len(buffer)):
-        piece = A[start : start + len(buffer)]
-        for gram, root in zip(grams, np.sqrt(weights[:, start : start + len(buffer), None])):
-            _add(gram, np.multiply(piece, root, out=buffer[: len(piece)]))
-    return _packed(grams)
+    return _packed(_squares(A, np.sqrt(weights)))
 
 
-def sparse_grams(A: Any, weights: Array) -> Array:
-    """Return the packed matrices of CSR rows with sorted indices. Long rows are made dense."""
-    d, lengths = A.shape[1], np.diff(A.indptr).astype(np.intp)
-    is_long = _PAIR_COST * lengths * (lengths + 1) / 2 > d * (d / 2 + 30)
-    grams, buffer = _workspace(A, weights)
-    long, short = np.flatnonzero(is_long), np.flatnonzero(~is_long & (lengths > 0))
-    if len(long) > 4 * len(short):
-        long, short = np.arange(len(lengths)), short[:0]
-    _add_as_dense(grams, A[long] if len(long) < len(lengths) else A, weights[:, long], buffer)
-    # With the longest rows first, those that have a p-th entry are always the first few.
-    short = short[np.argsort(-lengths[short].astype(np.min_scalar_type(-d - 1)), kind="stable")]
-    while len(short):
-        rows, short = np.split(short, [1 + _PIECE // 4 // lengths[short[0]]])
-        _add_pairs(grams, A, rows, lengths[rows], weights[:, rows])
-    return _packed(grams)
+class SparseGrams:
+    """CSR rows, arranged for the products. That takes about as much memory as the rows."""
+
+    def __init__(self, A: Any) -> None:
+        (n, self._d), lengths = A.shape, np.diff(A.indptr).astype(float)
+        is_long, groups = lengths > 2 * A.nnz / n, [np.arange(n)]
+        # Long rows may hold most pairs of entries, and among them more columns are common.
+        if 3 * lengths @ (lengths * is_long) > lengths @ lengths and not _is_small(A):
+            groups = [np.flatnonzero(is_long), np.flatnonzero(~is_long)]
+        self._blocks = [
+            _Block(A, rows)
+            for group in groups
+            for rows in np.array_split(group, 1 + lengths[group].sum() // _BLOCK)
+        ]
+
+    def __call__(self, weights: Array) -> Array:
+        """Return the packed matrices."""
+        grams = np.zeros((len(weights), self._d, self._d))
+        for block in self._blocks:
+            block.add(grams, weights)
+        return _packed(grams)
 
 
-def _add_as_dense(grams: Array, A: Any, weights: Array, buffer: Array) -> None:
-    for start in range(0, A.shape[0], len(buffer)):
-        starts = A.indptr[start : start + len(buffer) + 1]
-        entries, lengths = slice(starts[0], starts[-1]), np.diff(starts)
-        dense = buffer[: len(lengths)]
-        piece = sparse.csr_array(
-            (A.data[entries], A.indices[entries], starts - starts[0]), dense.shape
-        )
-        for gram, root in zip(grams, np.sqrt(weights[:, start : start + len(dense)])):
-            piece.data = A.data[entries] * np.repeat(root, lengths)
-            _add(gram, piece.toarray(out=dense))
+class _Block:
+    """Some rows, in two parts: the common columns, which are made dense, and the rare ones."""
+
+    def __init__(self, A: Any, rows: Array) -> None:
+        A = A[rows] if len(rows) < A.shape[0] else A
+        counts = np.bincount(A.indices, minlength=A.shape[1])
+        is_common = (counts > _COMMON * len(rows)) | _is_small(A)
+        self._rows, self._columns = rows, np.flatnonzero(is_common)
+        self._common, self._rare = A, None
+        if not is_common.all():
+            self._common, rare = A[:, self._columns], np.flatnonzero(~is_common.take(A.indices))
+            starts = np.searchsorted(rare, A.indptr).astype(A.indptr.dtype)
+            self._rare = sparse.csr_array((A.data[rare], A.indices[rare], starts), A.shape)
+            self._rare_t = self._rare.T.tocsr()
+
+    def add(self, grams: Array, weights: Array) -> None:
+        """Add the products within each part, and between the two."""
+        weights, dense, columns = weights[:, self._rows], self._common.toarray(), self._columns
+        within = _squares(dense, np.sqrt(weights))
+        if self._rare is None:
+            grams += within
+            return
+        weighted = copy.copy(self._rare_t)
+        for gram, weight, square in zip(grams, weights, within):
+            weighted.data = self._rare_t.data * weight.take(weighted.indices)
+            gram += (weighted @ self._rare).toarray()
+            between = weighted @ dense
+            gram[columns] += between.T
+            between[columns] = square
+            gram[:, columns] += between
 
 
-def _add_pairs(grams: Array, A: Any, rows: Array, lengths: Array, weights: Array) -> None:
-    """Add the product of each row's p-th entry with those before it, for each p."""
-    entry = np.minimum(A.indptr[rows, None] + np.arange(lengths[0]), A.nnz - 1)
-    column, value = A.indices[entry].T.astype(np.intp, order="C"), A.data[entry].T.copy()
-    for p, n_rows in enumerate(np.searchsorted(-lengths, -np.arange(lengths[0]))):
-        cell = (column[: p + 1, :n_rows] + column[p, :n_rows] * A.shape[1]).ravel()
-        for gram, weight in zip(grams, weights):
-            products = value[: p + 1, :n_rows] * (value[p, :n_rows] * weight[:n_rows])
-            np.add.at(gram.ravel(), cell, products.ravel())
+def _is_small(A: Any) -> bool:
+    return A.shape[0] * A.shape[1] ** 2 <= _SET_UP
 
 
-def _workspace(A: Any, weights: Array) -> tuple[Array, Array]:
-    """Return matrices of zeros, and room for a dense piece of rows."""
-    n_rows, d = A.shape
-    return np.zeros((len(weights), d, d)), np.empty((min(max(_PIECE // d, 256), n_rows + 1), d))
-
-
-def _add(gram: Array, rows: Array) -> None:
-    # BLAS sees each array transposed, so its upper triangle is our lower one.
-    dsyrk(1.0, rows.T, beta=1.0, c=gram.T, overwrite_c=True)
+def _squares(A: Array, roots: Array) -> Array:
+    """Return BᵀB for each row of `roots`, where B is A with its rows scaled by that."""
+    n, d = A.shape
+    squares, step = np.zeros((len(roots), d, d)), max(_PIECE // (d + 1), 2 * d)
+    buffer = np.empty((min(n, step), d))
+    for start in range(0, n, step):
+        piece = A[start : start + step]
+        for square, root in zip(squares, roots[:, start : start + step, None]):
+            scaled = np.multiply(piece, root, out=buffer[: len(piece)])
+            square += scaled.T @ scaled
+    return squares
 
 
 def _packed(grams: Array) -> Array:

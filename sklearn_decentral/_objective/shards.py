@@ -15,10 +15,12 @@ from scipy import sparse
 
 from .._base.team import Team
 from .._base.typing import Array
-from .grams import dense_grams, sparse_grams
+from .grams import SparseGrams, dense_grams
 
 # A shard this small stays in the processor's cache between the two products of a gradient.
 _SHARD_ENTRIES = 2**19
+# Sparse data up to this size keeps a second copy, arranged for the curvature matrices.
+_KEPT_ENTRIES = 2**20
 
 # Applied to each entry of the rows. It must keep 0.
 Entrywise = Callable[[Array], Array] | None
@@ -79,16 +81,17 @@ class DenseShard:
         A = self._A if entrywise is None else entrywise(self._A)
         if by_node:
             return values @ A
-        return (values.swapaxes(0, 1).reshape(values.shape[1], -1) @ A.reshape(-1, A.shape[2]))[
-            None
-        ]
+        return (_by_score(values) @ A.reshape(-1, A.shape[2]))[None]
 
     def grams(self, values: Array, by_node: bool) -> Array:
         """Return the sum of value × row rowᵀ, packed."""
         if by_node:
             return np.array([dense_grams(A, c) for A, c in zip(self._A, values)])
-        flat = values.swapaxes(0, 1).reshape(values.shape[1], -1)
-        return dense_grams(self._A.reshape(-1, self._A.shape[2]), flat)[None]
+        return dense_grams(self._A.reshape(-1, self._A.shape[2]), _by_score(values))[None]
+
+
+def _by_score(values: Array) -> Array:
+    return values.swapaxes(0, 1).reshape(values.shape[1], -1)
 
 
 class SparseShard:
@@ -115,6 +118,8 @@ class SparseShard:
         self._A = sparse.csr_array((data, indices, starts), shape=(len(rows), d))
         # Building a transpose is slow enough to do only once.
         self._At = self._A.T
+        self._grams: SparseGrams | None = None
+        self._keeps = X.nnz <= _KEPT_ENTRIES
 
     @cached_property
     def _blocks(self) -> tuple[Any, Any]:
@@ -156,9 +161,11 @@ class SparseShard:
     def grams(self, values: Array, by_node: bool) -> Array:
         """Return the sum of value × row rowᵀ, packed."""
         if not by_node:
-            return sparse_grams(self._A, values[0])[None]
+            grams = self._grams or SparseGrams(self._A)
+            self._grams = grams if self._keeps else None
+            return grams(values[0])[None]
         runs = map(slice, self._starts[:-1], self._starts[1:])
-        return np.array([sparse_grams(self._A[run], values[0][:, run]) for run in runs])
+        return np.array([SparseGrams(self._A[run])(values[0][:, run]) for run in runs])
 
 
 Shard = DenseShard | SparseShard

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import objective, reference, small
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import sparse
@@ -11,7 +11,7 @@ from scipy import sparse
 from sklearn_decentral._base.team import Team
 from sklearn_decentral._objective.curvature import Curvature
 from sklearn_decentral._objective.duality import DualityGap
-from sklearn_decentral._objective.grams import sparse_grams
+from sklearn_decentral._objective.grams import SparseGrams
 from sklearn_decentral._objective.local import Goal, Objective
 from sklearn_decentral._objective.loss import Binomial, Multinomial
 from sklearn_decentral._objective.shards import Columns
@@ -56,10 +56,14 @@ def test_a_metric_solves_what_it_multiplies(l1_ratio, kind):
         assert_allclose(metric.solve(metric.times(v)), v)
 
 
-@given(st.integers(1, 400), st.integers(1, 150), st.floats(0, 0.4), st.integers(0, 99))
+@example(9000, 150, 0.4, 0)
+@example(2000, 150, 0.01, 0)
+@given(st.integers(1, 900), st.integers(1, 150), st.floats(0, 0.4), st.integers(0, 99))
 def test_sparse_grams(n_rows, d, density, seed):
     rng = np.random.default_rng(seed)
-    A = rng.normal(size=(n_rows, d)) * (rng.random((n_rows, d)) < density * rng.random((n_rows, 1)))
+    # Some rows are far longer than others, and some columns far more common.
+    chance = density * rng.exponential(size=(n_rows, 1)) * rng.exponential(size=d) * 2
+    A = rng.normal(size=(n_rows, d)) * (rng.random((n_rows, d)) < chance)
     weights = rng.random((2, n_rows))
     expected = [((A.T * w) @ A)[np.tril_indices(d)] for w in weights]
-    assert_allclose(sparse_grams(sparse.csr_array(A), weights), expected, atol=1e-10)
+    assert_allclose(SparseGrams(sparse.csr_array(A))(weights), expected, atol=1e-10)
