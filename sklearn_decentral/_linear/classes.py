@@ -16,7 +16,8 @@ def pool_classes(
 ) -> tuple[Array, Array, Array, float]:
     """Return the classes, each row's position among them, its weight sᵢ, and the total S."""
     with world.together():
-        own, label = np.unique(y, return_inverse=True)
+        own = np.unique(y)
+        label = np.searchsorted(own, y)
         own_totals = np.bincount(label, weight, len(own))
     reports = {
         r: report for r, report in enumerate(world.gather((own, own_totals))) if len(report[0])

@@ -83,16 +83,19 @@ def _reports(X: Any, node: Array, n_owned: int) -> Array:
 
 
 def _merged_reports(X: Any, node: Array, n_owned: int) -> Array:
-    """Return what the largest of all `_reports` implies, from the few columns with no zeros."""
+    """Return what the largest of all `_reports` implies, from the few columns of one sign."""
+    d = X.shape[1]
     if sparse.issparse(X):
-        counts = np.bincount(
-            X.indices if X.data.all() else X.indices[X.data != 0], None, X.shape[1]
-        )
+        used = np.bincount(X.indices if X.data.all() else X.indices[X.data != 0], None, d)
+        signs = np.bincount(X.indices, np.sign(X.data), d) if len(node) in used else np.zeros(d)
+        one_sign = np.flatnonzero(np.abs(signs) == len(node))
     else:
-        counts = np.count_nonzero(X, axis=0)
-    merged, full = np.tile(counts > 0, (2, 1)).astype(float), np.flatnonzero(counts == len(node))
-    if len(full):
-        merged[:, full] = _reports(dense(X[:, full]), node, n_owned).max(axis=0).reshape(2, -1)
+        low, high = X.min(axis=0), X.max(axis=0)
+        used, one_sign = (low != 0) | (high != 0), np.flatnonzero((low > 0) | (high < 0))
+    merged = np.tile(used > 0, (2, 1)).astype(float)
+    if len(one_sign):
+        reports = _reports(dense(X[:, one_sign]), node, n_owned)
+        merged[:, one_sign] = reports.max(axis=0).reshape(2, -1)
     return merged.ravel()
 
 

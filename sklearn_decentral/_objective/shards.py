@@ -177,8 +177,9 @@ def make_shards(X: Any, node: Array, n_nodes: int, columns: Columns, team: Team)
     is_sparse = sparse.issparse(X) and 2 * X.nnz < X.shape[0] * len(columns.used)
     counts = np.bincount(node + 1, minlength=n_nodes + 1)
     sizes = counts[1:]
-    # A narrow key lets NumPy sort by radix.
-    order = np.argsort(node.astype(np.min_scalar_type(-n_nodes - 1)), kind="stable")
+    # Narrow keys let NumPy sort by radix. Sparse rows in order of length multiply faster.
+    keys = [np.diff(X.indptr).astype(np.uint8)] if is_sparse else []
+    order = np.lexsort([*keys, node.astype(np.min_scalar_type(-n_nodes - 1))])
     starts = counts.cumsum()[:-1]
 
     nodes = np.flatnonzero(sizes)

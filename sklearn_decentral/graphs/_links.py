@@ -1,7 +1,6 @@
 """One round's links and their mixing weights, as edge arrays."""
 
 from collections.abc import Hashable, Sequence
-from functools import cached_property
 
 import networkx as nx
 import numpy as np
@@ -45,6 +44,8 @@ class Links:
         self.directed = directed
         self.weight = weight
         self.delay = delay
+        self._arcs: tuple[Array, Array] | None = None
+        self._degrees: Array | None = None
         self._matrices: dict[bool, Array | sparse.csr_array] = {}
 
     @classmethod
@@ -79,19 +80,18 @@ class Links:
 
     def arcs(self) -> tuple[Array, Array]:
         """Return the sender and the receiver of each message."""
+        if self._arcs is None:
+            count = len(self.tail)
+            ends = np.concatenate([self.tail, self.head, self.tail]).astype(np.intp, copy=False)
+            self._arcs = ends[: self.n_arcs], ends[count : count + self.n_arcs]
         return self._arcs
 
-    @cached_property
-    def _arcs(self) -> tuple[Array, Array]:
-        tail, head = np.asarray(self.tail, dtype=np.intp), np.asarray(self.head, dtype=np.intp)
-        if self.directed:
-            return tail, head
-        return np.concatenate([tail, head]), np.concatenate([head, tail])
-
-    @cached_property
+    @property
     def degrees(self) -> Array:
         """The number of messages that each node sends in a round."""
-        return np.bincount(self._arcs[0], minlength=self.n_nodes)
+        if self._degrees is None:
+            self._degrees = np.bincount(self.arcs()[0], minlength=self.n_nodes)
+        return self._degrees
 
     def weights(self, push: bool) -> tuple[Array, Array, Array, Array]:
         """Return each message's sender, receiver and weight, and the weight each node keeps.

@@ -50,12 +50,18 @@ class ErdosRenyi(Schedule):
             hits = _successes(batch * n_pairs, p, rng)
             ends = np.searchsorted(hits, np.arange(batch + 1) * n_pairs).tolist()
             # Number the pairs by the gap around a circle, then by the first node.
-            gap, tail = np.divmod(hits % max(n_pairs, 1), n)
-            head = (tail + gap + 1) % n
+            pair = _remainder(hits, max(n_pairs, 1))
+            tail = _remainder(pair, n)
+            head = _remainder(tail + pair // n + 1, n)
             for start, stop in itertools.pairwise(ends):
                 yield from itertools.repeat(
                     Links(n, tail[start:stop], head[start:stop]), self.period
                 )
+
+
+def _remainder(values: Array, divisor: int) -> Array:
+    # NumPy's % takes several times as long.
+    return values - values // divisor * divisor
 
 
 def _successes(n_trials: int, p: float, rng: np.random.Generator) -> Array:

@@ -64,7 +64,8 @@ class TwoWayRoutes(Routes):
         if self.n_done:
             lacks = (~idle[receiver]).nonzero()[0]
             sender, receiver = sender[lacks], receiver[lacks]
-        return moves + self._spread(sender, receiver, send) if len(sender) else moves
+        spreads = len(self.names) and len(sender)
+        return moves + self._spread(sender, receiver, send) if spreads else moves
 
     def _fetch_total(self, sender: Array, receiver: Array, heard: Array, send: Send) -> Moves:
         """Ask the first neighbour that has it for the total."""
