@@ -102,7 +102,7 @@ class LinearObserver(Observer):
         if self._objective.loss.separable and self._objective.penalty.is_zero:
             # With no penalty f* may be 0, and then f is the gap. Otherwise f bounds it.
             error = np.fmin(error, if_separable)
-        return float(self._world.max(np.nan_to_num([error], nan=np.inf))[0])
+        return float(self._world.max(np.fmin([error], np.inf))[0])
 
     def confirms(self, models: Array, tol: float, stalled: bool) -> bool:
         objective, penalty = self._objective, self._objective.penalty

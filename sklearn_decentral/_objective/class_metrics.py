@@ -50,6 +50,7 @@ class Contrasts(Metric):
         self._shape = base.shape
         self._others = np.flatnonzero(~base)
         self._bases = base.argmax(axis=0) * base.shape[1] + np.arange(base.shape[1])
+        self._base_of = self._bases[self._others % base.shape[1]]
 
     def _rows(self, differences: Array) -> Array:
         flat = np.zeros((*differences.shape[:-1], len(self._others) + len(self._bases)))
@@ -57,8 +58,7 @@ class Contrasts(Metric):
         return flat.reshape(*flat.shape[:-1], *self._shape)
 
     def _differences(self, w: Array) -> Array:
-        bases = self._bases[self._others % self._shape[1]]
-        return w.take(self._others, axis=-1) - w.take(bases, axis=-1)
+        return w.take(self._others, axis=-1) - w.take(self._base_of, axis=-1)
 
     def times(self, w: Array) -> Array:
         rows = self._rows(self._metric.times(self._differences(w)))
@@ -80,4 +80,4 @@ class Contrasts(Metric):
 def centred(x: Array, n_scores: int) -> Array:
     """Subtract the mean score row from each model."""
     rows = x.reshape(*x.shape[:-1], n_scores, -1)
-    return (rows - rows.mean(axis=-2, keepdims=True)).reshape(x.shape)
+    return (rows - rows.sum(axis=-2, keepdims=True) / n_scores).reshape(x.shape)

@@ -10,6 +10,9 @@ import numpy as np
 
 from .._base.typing import Array
 
+# Leaving out the pairs of classes this unlikely changes a row's Hessian by about twice this share.
+_UNLIKELY = 0.01
+
 
 class Loss(ABC):
     """A convex loss of at least 0. This is all that a model must supply."""
@@ -172,6 +175,9 @@ class Multinomial(Loss):
             return 2 * _cautious(miss, 1 - miss, miss > 0.5)
         k, j = np.tril_indices(self.n_scores, -1)
         a, b = predictions[:, k], predictions[:, j]
+        # Two unlikely classes are tied far more strongly through the likeliest one. A row with
+        # no curvature costs nothing in a matrix.
+        a = a * (np.maximum(a, b) > _UNLIKELY / self.n_scores)
         return _cautious(a, b, (target[:, k] & (b > 0.5)) | (target[:, j] & (a > 0.5)))
 
     def hessian_times(self, predictions: Array, change: Array) -> Array:

@@ -134,7 +134,7 @@ class Full(Metric):
         return [roots[id(block)] for block in self._blocks]
 
     def _apply(self, product: Callable[..., Array], x: Array, transpose: bool) -> Array:
-        columns = np.atleast_2d(x).T
+        columns = (x if x.ndim == 2 else x[None]).T
         parts = [
             product(1.0, root, columns[span], lower=True, trans_a=transpose).T
             for root, span in zip(self._roots, self._spans)
