@@ -94,6 +94,7 @@ def test_fit_libsvm_on_a9a(run):
     assert run("fit_libsvm", data_file("a9a"), data_file("a9a.t")).count("0.8498") == 2
 
 
+@pytest.mark.slow
 def test_paper_figures(run, tmp_path):
     for seed, name in enumerate(["a9a", "w8a", "ijcnn1.val"]):
         with bz2.open(f"{name}.bz2", "wb") as file:

@@ -48,13 +48,13 @@ def passes(size, *arguments):
     ("job", "size"),
     [
         ("equals_the_simulator", 2),
-        ("equals_the_simulator", 4),
         ("uneven_sites", 1),
-        ("uneven_sites", 4),
-        ("large_messages", 3),
-        ("traffic", 4),
-        ("bad_input", 3),
         ("pipelines", 4),
+        pytest.param("equals_the_simulator", 4, marks=pytest.mark.slow),
+        pytest.param("uneven_sites", 4, marks=pytest.mark.slow),
+        pytest.param("large_messages", 3, marks=pytest.mark.slow),
+        pytest.param("traffic", 4, marks=pytest.mark.slow),
+        pytest.param("bad_input", 3, marks=pytest.mark.slow),
     ],
 )
 def test_job(job, size):
@@ -69,6 +69,7 @@ def test_a_failed_rank_ends_the_job(how):
     assert how == "kill" or "the sensor fell over" in output
 
 
+@pytest.mark.slow
 def test_a_saved_model_continues_in_a_new_job_and_predicts_without_mpi(tmp_path):
     passes(2, "save", tmp_path / "model")
     passes(2, "resume", tmp_path / "model")
@@ -80,6 +81,7 @@ print(joblib.load("model").predict_proba([[0] * 5]).shape)
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path) == b"(1, 3)\n"
 
 
+@pytest.mark.slow
 def test_the_example():
     status, output = launch(4, ROOT / "examples" / "mpi_shards.py")
     assert (status, output.count("converged: True")) == (0, 1), output

@@ -72,6 +72,7 @@ def test_news_travels_one_hop_a_round(solver):
 
 
 @pytest.mark.parametrize("solver", FURTHER)
+@pytest.mark.slow
 def test_reaches_the_optimum_at_its_own_step(solver):
     graph = "erdos-renyi" if solver in ["adom+", "local-sgd"] else "ring"
     most = 3000 if solver == "local-sgd" else 100_000

@@ -23,6 +23,7 @@ TARGETS = {
 
 @pytest.mark.parametrize("preconditioner", ["full", "diagonal"])
 @pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.slow
 def test_few_rounds_with_a_matrix_and_few_bytes_without(name, preconditioner):
     model = Model(100, graph=ErdosRenyi(p=0.1), consensus="exact", preconditioner=preconditioner)
     history = model.fit(*load(name)).history_

@@ -45,6 +45,7 @@ def test_a_warm_start_keeps_what_was_learnt(max_rounds):
     ("name", "gap"),
     [("german.numer", 2e-3), ("ijcnn1.val", 0.1), ("breast_cancer", 1), ("wine", 1)],
 )
+@pytest.mark.slow
 def test_one_pass_over_the_workplace(name, gap, partition):
     trace = ContactTrace(workplace(), window=300)
     model = Model(graph=trace, partition=partition).fit(*load(name))
