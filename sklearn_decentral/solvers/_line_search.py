@@ -66,4 +66,6 @@ def _share(low: _Trial, high: _Trial) -> float:
     crossing = (high.slope - (high.point.value - low.point.value) / width) / turn
     if 0.3 < crossing < 0.7 or not 0 < crossing < 1:
         return min(max(-low.slope / turn, 0.01), 0.9)
-    return crossing
+    # At the foot of such a kink the loss is an exponential, and a tangent gains only a factor of e.
+    foot = 1 - (1 - crossing) * np.log(turn / -low.slope)
+    return foot if 0 < foot < crossing else crossing
