@@ -64,9 +64,6 @@ def problem(seed):
     tags = [tag for tag in [*kinds, "separable", "rare class", "weights"] if rng.random() < 0.25]
     n, d = pick(rng, [20, 60, 200, 600, 2000]), pick(rng, [1, 3, 8, 20, 50])
     alpha = pick(rng, [1, 1, 1, 1e2, 1e-2, 1e-4, 0])
-    if alpha == 0 and "collinear" in tags:
-        # An offset would round dependent columns apart, and the optimum would fit that noise.
-        tags = [tag for tag in tags if tag != "offsets"]
     X, tame = features(rng, n, d, tags)
     k = pick(rng, [2, 2, 2, 3, 5])
     scores = tame @ rng.normal(size=(d, k)) / np.sqrt(d) * (30 if "separable" in tags else 2)
