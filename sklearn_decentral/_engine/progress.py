@@ -18,10 +18,8 @@ def progress(plan: Plan, network: Network) -> Iterator[Report]:
     if not (plan.settings.verbose and network.transport.world.rank == 0):
         yield lambda iteration, objective: None
         return
-    bar, length = (
-        tqdm(total=plan.settings.max_iter, desc=str(plan.choice)),
-        network.topology.traits.length,
-    )
+    bar = tqdm(total=plan.settings.max_iter, desc=str(plan.choice))
+    length = network.topology.traits.length
 
     def report(iteration: int, objective: float) -> None:
         # The passes come first, as a narrow terminal cuts off the rest.

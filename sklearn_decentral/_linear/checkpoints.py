@@ -80,10 +80,8 @@ class CheckedCourse(FixedCourse):
         if new.point.value <= old.point.value * (1 + _ROUNDING):
             gains = new.metric.is_full and new.point.value < old.point.value * (1 - _ROUNDING)
             self._interval *= _GROWTH_IF_FULL if gains else _GROWTH
-            self._caution, stretch = (
-                max(self._caution / 2, 1),
-                np.divide(old.point.value, new.point.value),
-            )
+            self._caution = max(self._caution / 2, 1)
+            stretch = np.divide(old.point.value, new.point.value)
         else:
             l1 = agreement.objective.penalty.lasso
             found = line_search(agreement.evaluate, old.point, self._next - old.point.x, l1)[1]

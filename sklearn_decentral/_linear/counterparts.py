@@ -13,10 +13,8 @@ def alpha_of(parameters: dict[str, Any]) -> Any:
 
 def logistic_regression(parameters: dict[str, Any]) -> LogisticRegression:
     """Return an unfitted estimator with the same penalty and intercept."""
-    model, alpha = (
-        LogisticRegression(fit_intercept=parameters["fit_intercept"]),
-        alpha_of(parameters),
-    )
+    model = LogisticRegression(fit_intercept=parameters["fit_intercept"])
+    alpha = alpha_of(parameters)
     # scikit-learn 1.10 replaces C by its inverse, and has Newton solvers for L1.
     is_new = "alpha" in model.get_params()
     model.set_params(**({"alpha": alpha} if is_new else {"C": 1 / alpha if alpha else math.inf}))

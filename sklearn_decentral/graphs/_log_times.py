@@ -51,11 +51,7 @@ class Clock:
         ticks = self._origin + rounds.astype(np.promote_types(rounds.dtype, int)) * self._window
         if not self._dated:
             return ticks
-        times = (
-            np.round(ticks).astype(self._dated)
-            if ticks.dtype.kind == "f"
-            else ticks.astype(self._dated)
-        )
+        times = (np.round(ticks) if ticks.dtype.kind == "f" else ticks).astype(self._dated)
         if self._zone is None:
             return times
         naive = np.ravel(times).astype("datetime64[us]").tolist()

@@ -6,6 +6,7 @@ from helpers import objective, reference, small
 from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from optimum import Pooled
 from scipy import sparse
 
 from sklearn_decentral._base.team import Team
@@ -54,6 +55,20 @@ def test_a_metric_solves_what_it_multiplies(l1_ratio, kind):
     assert_allclose(metric.from_model(v) @ metric.from_model(v), v @ metric.times(v))
     if kind == "full" or l1_ratio:
         assert_allclose(metric.solve(metric.times(v)), v)
+
+
+def test_the_matrix_of_many_classes_is_within_3_percent_of_the_hessian():
+    X, _ = small(n_rows=300)
+    coef = 4 * np.random.default_rng(0).normal(size=(6, 6))
+    # Every row is on its right side, where the curvature is not a cautious one.
+    y = (X @ coef[:, :-1].T + coef[:, -1]).argmax(axis=1)
+    curvature = Curvature(pose(X, y, 0), "full", coef.ravel())
+    metric = curvature.metric(curvature.shares(False))
+    pooled = Pooled(X, y, np.ones(len(y)), 2.0, 0, True)
+    pooled.A = np.column_stack([X, np.ones(len(y))])
+    T = metric.to_model(np.eye(30))
+    spectrum = np.linalg.eigvalsh(T @ pooled.hessian(coef.ravel(), 1.0) @ T.T)
+    assert spectrum.min() > 1 - 1e-9 and spectrum.max() < 1.03
 
 
 @example(9000, 150, 0.4, 0)

@@ -38,10 +38,8 @@ class Mpi(Transport):
 
     def carry(self, sender: Array, receiver: Array, outgoing: Array) -> Array:
         me = self.world.rank
-        to, source = (
-            self._host[receiver[self.owns[sender]]],
-            self._host[sender[self.owns[receiver]]],
-        )
+        to = self._host[receiver[self.owns[sender]]]
+        source = self._host[sender[self.owns[receiver]]]
         result = np.empty((len(source), *outgoing.shape[1:]), dtype=outgoing.dtype)
         result[source == me] = outgoing[to == me]
         out, into = (np.argsort(peer, kind="stable") for peer in (to, source))

@@ -59,10 +59,8 @@ class OneWayRoutes(Unanswered):
     def _exchange(self, t: int, links: Links, send: Send) -> list[Moves]:
         working, talks = self._talkers(t, links)
         sender, receiver = (ends[talks] for ends in links.arcs())
-        heard, longest = (
-            send(sender, receiver, self._wait[sender], STATE_SIZE + ROUND_SIZE),
-            self._wait.copy(),
-        )
+        heard = send(sender, receiver, self._wait[sender], STATE_SIZE + ROUND_SIZE)
+        longest = self._wait.copy()
         np.maximum.at(longest, receiver, heard)
         self._renew(t, working, longest)
 
