@@ -36,15 +36,20 @@ def read_text(path):
 
 def read_contacts(path):
     """Read lines of `t i j`, with t in seconds, as columns. A header may give another order."""
-    rows = []
+    rows, names = [], range(3)
     for line in read_text(path).splitlines():
-        separator = next((mark for mark in "\t;," if mark in line), " ")
-        fields = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
-        if any(fields) and not line.startswith("#"):
-            rows.append([re.sub(r"^(\d+)\.0*$", r"\1", field.strip()) for field in fields])
-    has_header = rows and not any(field.isdigit() for field in rows[0])
-    names = rows.pop(0) if has_header else range(3)
-    return dict(zip(names, map(list, zip_longest(*rows, fillvalue=""))))
+        separator = next((mark for mark in "\t;," if mark in line.strip()), " ")
+        fields = next(csv.reader([line.strip()], delimiter=separator, skipinitialspace=True))
+        fields = [re.sub(r"^(\d+)\.0*$", r"\1", field.strip()) for field in fields]
+        if not any(fields) or line.startswith(("#", "%")):
+            continue
+        if rows or any(map(str.isdigit, fields)):
+            rows.append(fields)
+        elif len(set(fields)) == len(fields) >= 3:
+            names = fields
+    columns = list(map(list, zip_longest(*rows, fillvalue="")))
+    # More words than columns are a title, and no header.
+    return dict(zip(names if len(names) <= len(columns) else range(3), columns))
 
 
 def small_office(rng):

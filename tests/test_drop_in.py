@@ -96,7 +96,9 @@ def test_to_sklearn_gives_a_ridge():
     assert_allclose(model.to_sklearn().predict(X), model.predict(X))
 
 
-@pytest.mark.parametrize("wrap", [lambda g: g, lambda g: [g, g], graphs.Unreliable])
+@pytest.mark.parametrize(
+    "wrap", [lambda g: g, lambda g: [g, g], graphs.Unreliable, lambda g: g.copy(as_view=True)]
+)
 @pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph])
 def test_skops_stores_a_model_with_its_graph(kind, wrap):
     graph = nx.cycle_graph(4, kind)

@@ -66,7 +66,8 @@ def test_contact_trace_reads_files_as_they_are_published(run, tmp_path):
         archive.writestr("tij.dat", text)
     numbered = ["{},{},1,{},{}".format(row, *line.split()) for row, line in enumerate(lines)]
     (tmp_path / "numbered").write_text("\n".join([",contact_time,day,id1,id2", *numbered]))
-    names = "plain", "csv", "gz", "zip", "numbered"
+    (tmp_path / "titled").write_text("Contacts\n% sym\ntime id id\n\t" + text)
+    names = "plain", "csv", "gz", "zip", "numbered", "titled"
     results = {run("contact_trace", name, "--points", 2) for name in names}
     assert [result[:18] for result in results] == ["8 people, 8 rounds"]
     (tmp_path / "bad").write_text(text + "\n20 3")

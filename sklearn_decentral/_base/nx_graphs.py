@@ -27,4 +27,6 @@ def without_views(value: Any) -> Any:
     for name in vars(value):
         if isinstance(getattr(type(value), name, None), cached_property):
             del vars(bare)[name]
+    if "_graph" in vars(bare):
+        vars(bare)["_graph"] = without_views(vars(bare)["_graph"])
     return bare

@@ -87,8 +87,10 @@ def _merged_reports(X: Any, node: Array, n_owned: int) -> Array:
     d = X.shape[1]
     if sparse.issparse(X):
         used = np.bincount(X.indices if X.data.all() else X.indices[X.data != 0], None, d)
-        signs = np.bincount(X.indices, np.sign(X.data), d) if len(node) in used else np.zeros(d)
-        one_sign = np.flatnonzero(np.abs(signs) == len(node))
+        one_sign = np.flatnonzero(used == len(node))
+        if len(one_sign):
+            positive = np.bincount(X.indices, X.data > 0, d)[one_sign]
+            one_sign = one_sign[(positive == 0) | (positive == len(node))]
     else:
         low, high = X.min(axis=0), X.max(axis=0)
         used, one_sign = (low != 0) | (high != 0), np.flatnonzero((low > 0) | (high < 0))

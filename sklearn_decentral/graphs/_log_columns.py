@@ -11,7 +11,7 @@ from .._base.labels import is_missing, preview
 from .._base.typing import Array
 
 _TIME_NAMES = {"t", "ts", "time", "times", "timestamp", "date", "datetime", "when"}
-_TIME_WORDS = {*_TIME_NAMES, "seconds", "start"}
+_TIME_WORDS, _LENGTH_WORDS = {*_TIME_NAMES, "seconds", "start"}, {"end", "stop", "duration"}
 # What pandas and polars call a column of row numbers.
 _ROW_NUMBERS = {"", "index", "level0", "unnamed0", "rownr"}
 _NODE_NAMES = [
@@ -30,7 +30,7 @@ def read_columns(contacts: Any) -> tuple[Any, Array, Array]:
     columns = _columns(contacts)
     if len(columns) < 3 or not len(next(iter(columns.values()))):
         refuse("contacts", contacts, _WANTED)
-    numbers = [name for name in columns if _plain(name) in _ROW_NUMBERS]
+    numbers = [name for name in columns if _numbers_the_rows(name, columns[name])]
     for name in numbers[: len(columns) - 3]:
         del columns[name]
     pair = _named_pair(columns)
@@ -52,7 +52,7 @@ def _is_blank(value: Any) -> bool:
 
 
 def _columns(contacts: Any) -> dict[Any, Any]:
-    if hasattr(contacts, "collect"):
+    if hasattr(type(contacts), "collect"):
         refuse("contacts", contacts, f"{_WANTED}. Call collect() on a lazy frame first")
     if isinstance(contacts, np.ndarray) and contacts.dtype.names:
         return {name: contacts[name] for name in contacts.dtype.names}
@@ -73,7 +73,14 @@ def _columns(contacts: Any) -> dict[Any, Any]:
 
 
 def _plain(name: Any) -> str:
-    return re.sub("[^a-z0-9]", "", str(name).lower())
+    return re.sub(r"[\W_]", "", str(name).lower())
+
+
+def _numbers_the_rows(name: Any, column: Any) -> bool:
+    if _plain(name) not in _ROW_NUMBERS:
+        return False
+    found = set(map(str, np.asarray(column).tolist()))
+    return any(found == set(map(str, range(first, first + len(column)))) for first in (0, 1))
 
 
 def _named_pair(columns: dict[Any, Any]) -> list[Any]:
@@ -85,19 +92,28 @@ def _named_pair(columns: dict[Any, Any]) -> list[Any]:
 
 def _time_name(columns: dict[Any, Any], candidates: list[Any]) -> Any:
     """Take the only candidate, or the one that looks like a time, or else a leading one."""
-    found = (
-        [name for name in candidates if _plain(name) in _TIME_NAMES]
-        or [name for name in candidates if _is_dated(columns[name])]
-        or [name for name in candidates if _TIME_WORDS & {*re.split("[_ ]", str(name).lower())}]
-    )
+    found = [name for name in candidates if _plain(name) in _TIME_NAMES]
+    found = found or [name for name in candidates if _is_dated(columns[name])]
     first, *others = columns
+    has_pair = len(candidates) < len(columns)
+    if not found:
+        found = list(filter(_hints_at_time, candidates))
+        # A hint does not outweigh a column that stands where the time should.
+        if found and has_pair and first not in found and not set(candidates) & set(others[:2]):
+            raise _ambiguous(columns, f"{[first, *found]} could each be the time")
     if len(found) == 1 or len(candidates) == 1:
         return (found or candidates)[0]
     # A leading time is followed by the nodes, and not by another candidate.
-    rivals = found or (candidates if len(candidates) < len(columns) else [first])
-    if rivals[0] != first or set(rivals) & set(others[:2]):
-        raise _ambiguous(columns, f"{rivals} could each be the time")
+    rivals = found or (candidates if has_pair else [first])
+    in_doubt = len(columns) > 3 and _plain(first) in _ROW_NUMBERS
+    if in_doubt or rivals[0] != first or set(rivals) & set(others[:2]):
+        raise _ambiguous(columns, f"{found or candidates} could each be the time")
     return first
+
+
+def _hints_at_time(name: Any) -> bool:
+    words = set(re.split("[_ ]", str(name).lower()))
+    return bool(words & _TIME_WORDS and not words & _LENGTH_WORDS)
 
 
 def _is_dated(column: Any) -> bool:
@@ -108,12 +124,15 @@ def _is_dated(column: Any) -> bool:
 def _pair_beside(columns: dict[Any, Any], time: Any) -> list[Any]:
     """Take the only two other columns, or the two after a leading time."""
     others = [name for name in columns if name != time]
-    if len(others) == 2 or (time == 0 and list(columns) == list(range(len(columns)))):
+    leads = time == next(iter(columns))
+    # Such as p1 and p2, or the positions in an array.
+    alike = str(others[0])[:-1] == str(others[1])[:-1] and not str(others[0]).isalpha()
+    if len(others) == 2 or (leads and alike):
         return others[:2]
     one, other, *rest = (set(map(str, np.asarray(columns[name]).tolist())) for name in others)
     # Two columns of nodes share more labels with each other than with any third.
     rival = max(len(each & own) / len(each | own) for each in rest for own in (one, other))
-    if time != next(iter(columns)) or len(one & other) / len(one | other) <= rival:
+    if not leads or len(one & other) / len(one | other) <= rival:
         raise _ambiguous(columns, f"any two of {others} could be the nodes")
     return others[:2]
 

@@ -106,6 +106,13 @@ def test_node_ids_pair_with_rows_by_position(dtype):
     assert model.nodes_.tolist() == list("abc")
 
 
+@pytest.mark.parametrize("dtype", [bool, np.uint8])
+def test_sparse_indicators_with_a_constant_one(dtype):
+    data = np.column_stack([X > 0, np.ones(len(X))])
+    model = Model(tol=1e-8).fit(sparse.csr_array(data.astype(dtype)), y)
+    assert_allclose(model.predict_proba(data), reference(data, y).predict_proba(data), atol=1e-6)
+
+
 rng = np.random.default_rng(1)
 AWKWARD = {
     "constant": np.column_stack([X, np.full(len(X), 0.1), np.full(len(X), -1e9)]),
