@@ -157,7 +157,7 @@ class ConvergenceDisplay:
             import matplotlib.pyplot as plt
             from matplotlib.cbook import normalize_kwargs
             from matplotlib.lines import Line2D
-            from matplotlib.ticker import EngFormatter
+            from matplotlib.ticker import EngFormatter, MaxNLocator
         except ImportError as error:
             raise ImportError(
                 "ConvergenceDisplay needs matplotlib. Run `pip install matplotlib`, or install "
@@ -190,6 +190,7 @@ class ConvergenceDisplay:
         self.ax_.set(xlabel=_X_LABELS[self.x], ylabel=y_label)
         if self.x == "bytes":
             self.ax_.xaxis.set_major_formatter(EngFormatter(unit="B"))
+            self.ax_.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         self.ax_.grid(alpha=0.3)
         self.ax_.legend(handlelength=3)
         return self

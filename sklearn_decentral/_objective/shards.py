@@ -189,8 +189,7 @@ def make_shards(X: Any, node: Array, n_nodes: int, columns: Columns, team: Team)
         nodes = nodes[np.argsort(sizes[nodes], kind="stable")]
     # Several shards keep the temporary arrays small, and give each worker its share.
     entries = X.nnz if is_sparse else X.shape[0] * columns.width
-    count = max(min(3, 1 + entries // 2**17), math.ceil(entries / _SHARD_ENTRIES))
-    count = team.size * math.ceil(count / team.size)
+    count = team.size * math.ceil((1 + entries) / (team.size * _SHARD_ENTRIES))
     group = (sizes[nodes].cumsum() - sizes[nodes] / 2) * count // sizes.sum()
     cuts = np.diff(group) > 0
     if not is_sparse:
