@@ -40,9 +40,11 @@ class TrustRegion:
         room = max(min(_ABOVE * anchor.value, self._highest - anchor.value), 0)
         share = (np.sqrt(rise**2 + 2 * bend * room) - rise) / bend
         share = np.minimum(share, _BELOW * anchor.value / np.maximum(-fall, 0))
-        outside = np.flatnonzero(~(share >= 1))
-        if len(outside):
-            models = models.copy()
-            pulled = share[outside, None] * moves[outside]
-            models[outside] = anchor.x + np.where(np.isfinite(pulled), pulled, 0)
-        return models
+        inside = share >= 1
+        if inside.all():
+            return models
+        moves *= share[:, None]
+        moves[~np.isfinite(share * bend)] = 0
+        moves += anchor.x
+        moves[inside] = models[inside]
+        return moves

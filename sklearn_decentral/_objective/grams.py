@@ -54,8 +54,7 @@ class SparseGrams:
         """Return the packed matrices."""
         grams = np.zeros((len(weights), self._d, self._d))
         for rows, block in self._blocks:
-            for gram, weight in zip(grams, weights):
-                block.add(gram, np.sqrt(weight[rows]))
+            block.add(grams, weights.compress(rows, axis=1))
         return _packed(grams)
 
 
@@ -74,32 +73,36 @@ class _Block:
             self._rare = _without(A, is_common) if is_common.any() else A
             self._rare_t = self._rare.T.tocsr()
 
-    def add(self, gram: Array, root: Array) -> None:
-        """Add the products within each part and between the two, with the rows times `root`."""
-        columns, rare = self._columns, self._rare
-        within = gram if rare is None else np.zeros((len(columns), len(columns)))
-        between = np.zeros((len(gram), 0 if rare is None else len(columns)))
+    def add(self, grams: Array, weights: Array) -> None:
+        """Add the products within each part, and between the two."""
+        columns, rare, roots = self._columns, self._rare, np.sqrt(weights)
+        k, d, m = *grams.shape[:2], len(columns)
+        within = grams if rare is None else np.zeros((k, m, m))
+        between = np.zeros((k, 0 if rare is None else d, m))
         for piece in _pieces(*self._common.shape):
-            dense = _scaled(self._common, piece, root).toarray()
-            within += dense.T @ dense
-            if rare is not None:
-                between += _scaled(rare, piece, root).T @ dense
-        if rare is not None:
-            weighted = copy.copy(self._rare_t)
-            weighted.data = weighted.data * np.square(root).take(weighted.indices)
+            dense = _run(self._common, piece).toarray()
+            beside = None if rare is None else _run(rare, piece).T
+            for i, root in enumerate(roots[:, piece, None]):
+                scaled = np.multiply(dense, root, out=dense if i == k - 1 else None)
+                within[i] += scaled.T @ scaled
+                if beside is not None:
+                    between[i] += beside @ np.multiply(scaled, root, out=scaled)
+        if rare is None:
+            return
+        weighted = copy.copy(self._rare_t)
+        for gram, weight in zip(grams, weights):
+            weighted.data = self._rare_t.data * weight.take(weighted.indices)
             gram += (weighted @ rare).toarray()
-            gram[columns] += between.T
-            between[columns] = within
-            gram[:, columns] += between
+        grams[:, columns] += between.swapaxes(1, 2)
+        between[:, columns] = within
+        grams[:, :, columns] += between
 
 
-def _scaled(A: Any, rows: slice, factors: Array) -> Any:
-    """Return a run of rows, each times its factor. SciPy's own slicing is far slower."""
+def _run(A: Any, rows: slice) -> Any:
+    """Return a run of rows. SciPy's own slicing is far slower."""
     starts = A.indptr[rows.start : rows.stop + 1]
-    entries = slice(starts[0], starts[-1])
-    data = A.data[entries] * np.repeat(factors[rows], np.diff(starts))
-    shape = len(starts) - 1, A.shape[1]
-    return sparse.csr_array((data, A.indices[entries], starts - starts[0]), shape)
+    entries, shape = slice(starts[0], starts[-1]), (len(starts) - 1, A.shape[1])
+    return sparse.csr_array((A.data[entries], A.indices[entries], starts - starts[0]), shape)
 
 
 def _without(A: Any, columns: Array) -> Any:
