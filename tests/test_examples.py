@@ -48,6 +48,7 @@ def test_no_example_is_left_out():
 
 
 @pytest.mark.parametrize("name", PICTURES)
+@pytest.mark.slow
 def test_examples_save_their_picture_and_say_where(name, run, tmp_path):
     picture = tmp_path.resolve() / f"{name}.png"
     assert str(picture) in run(name)

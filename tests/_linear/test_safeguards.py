@@ -181,6 +181,7 @@ def test_a_budget_is_refused_without_running_a_long_set_up():
 
 @pytest.mark.parametrize("l1_ratio", [0.5, 1])
 @pytest.mark.parametrize("name", ["smooth", "products", "wine", "wide"])
+@pytest.mark.slow
 def test_l1_on_correlated_unscaled_columns(name, l1_ratio):
     X, y = load("wine" if name == "wine" else "breast_cancer")
     if name == "products":

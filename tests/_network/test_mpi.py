@@ -47,9 +47,9 @@ def passes(size, *arguments):
 @pytest.mark.parametrize(
     ("job", "size"),
     [
-        ("equals_the_simulator", 2),
         ("uneven_sites", 1),
         ("pipelines", 4),
+        pytest.param("equals_the_simulator", 2, marks=pytest.mark.slow),
         pytest.param("equals_the_simulator", 4, marks=pytest.mark.slow),
         pytest.param("uneven_sites", 4, marks=pytest.mark.slow),
         pytest.param("large_messages", 3, marks=pytest.mark.slow),

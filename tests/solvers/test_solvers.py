@@ -99,6 +99,7 @@ def test_news_travels_one_hop_a_round(solver, consensus, container):
 
 
 @pytest.mark.parametrize("solver", [s for s in SOLVERS if s != "dgd"])
+@pytest.mark.slow
 def test_reaches_the_optimum_at_its_own_step(solver):
     graph = "ring" if solver in ["extra", "nids", "acc-dngd"] else "erdos-renyi"
     model = Model(10, solver=solver, graph=graph, partition="sorted", tol=2e-5, max_iter=100_000)
