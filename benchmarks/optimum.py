@@ -14,6 +14,7 @@ class Pooled:
         # Subtracting a value from a column moves only the intercept.
         self.shift = np.median(X, axis=0) * intercept
         self.A = np.column_stack([X - self.shift, np.full(len(X), float(intercept))])
+        self.huge = np.flatnonzero(np.abs(self.A).max(axis=1) > 1e6)
         self.classifies = y.ndim == 1
         self.Y = np.eye(y.max() + 1)[y] if self.classifies else y
         self.binary = self.classifies and self.Y.shape[1] == 2
@@ -27,7 +28,12 @@ class Pooled:
         return np.column_stack([coef, intercept + coef @ self.shift]).ravel()
 
     def scores(self, w):
-        scores = self.A @ w.reshape(self.shape).T
+        coef = w.reshape(self.shape)
+        scores = self.A @ coef.T
+        if self.classifies and not self.binary and len(self.huge):
+            # Subtracting the row's own class first keeps the leads that a huge cell rounds away.
+            own = (self.Y[self.huge] @ coef)[:, None]
+            scores[self.huge] = np.einsum("nd,nkd->nk", self.A[self.huge], coef - own)
         return np.column_stack([0 * scores, scores]) if self.binary else scores
 
     def value(self, w):

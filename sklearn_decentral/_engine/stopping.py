@@ -14,7 +14,7 @@ class Stopping:
     def __init__(self, observer: Observer, tol: float) -> None:
         self._observer = observer
         self._tol = tol
-        self._stall = Stall()
+        self._stall = Stall(min(tol, 1e-6) / 100)
         self._next_try = 0
         self.hopeless = False
 

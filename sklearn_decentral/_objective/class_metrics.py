@@ -74,7 +74,8 @@ class Contrasts(Metric):
         return self._metric.from_model(self._differences(w))
 
     def from_gradient(self, g: Array) -> Array:
-        return self._metric.from_gradient(centred(g, self._shape[0]).take(self._others, axis=-1))
+        # A gradient's rows sum to 0. Centring it would only spread the largest one's rounding.
+        return self._metric.from_gradient(g.take(self._others, axis=-1))
 
 
 def centred(x: Array, n_scores: int) -> Array:

@@ -42,7 +42,7 @@ class Curvature:
         def measure(part: Part) -> Array:
             if w is None or self._bound:
                 return np.full(part.weight.shape, share * loss.bound)
-            predictions = loss.predictions(part.shard.scores(w.reshape(k, d)))
+            predictions = loss.predictions(objective.scores(part, w.reshape(k, d)))
             c = loss.curvatures(predictions, part.target, self._pairs)
             return c if power == 1 else loss.bound * (c / loss.bound) ** power
 
@@ -108,7 +108,8 @@ class Curvature:
     def products(self, w: Array) -> Array:
         """Multiply each node's vector by its own matrix."""
 
-        def times(change: Array, _: Array, c: Array) -> Array:
+        def times(part: Part, coef: Array, c: Array) -> Array:
+            change = part.shard.scores(coef)
             if not self._pairs:
                 return c * change
             unit = np.eye(change.shape[1])

@@ -36,7 +36,7 @@ class DualityGap:
         self._total = total
         coef, penalty = w.reshape(objective.shape), objective.penalty
         self._predictions = objective.each(
-            lambda part: objective.loss.predictions(part.shard.scores(coef))
+            lambda part: objective.loss.predictions(objective.scores(part, coef))
         )
         # What the steps so far have added to the scores. The scores of the steps' sum would be
         # rounded anew, and a huge cell would magnify that.
@@ -91,21 +91,25 @@ class DualityGap:
 
     def _newton(self, residual: Array, metric: Metric) -> Iterator[tuple[Array, Array]]:
         """Take conjugate gradient steps. Yield their sum and the residual, from the sum 0 on."""
-        step, direction, last = np.zeros_like(residual), np.zeros_like(residual), np.inf
+        step = np.zeros_like(residual)
         yield step, residual
         index, ridge = np.flatnonzero(self._free), self._objective.penalty.ridge
+        if not len(index):
+            return
+        # The lengths are taken in the metric's variables, which leave out what no step can change.
         metric = metric if self._free.all() else metric.subset(index)
-        for _ in range(min(_MOST_STEPS, 2 * len(index) + 10) if len(index) else 0):
-            solved = np.zeros_like(residual)
-            solved[index] = metric.solve(residual[index])
-            energy = float(residual @ solved)
-            direction = solved + energy / last * direction
+        r = p = metric.from_gradient(residual[index])
+        for _ in range(min(_MOST_STEPS, 2 * len(index) + 10)):
+            direction = np.zeros_like(residual)
+            direction[index] = metric.to_model(p)
             moves = self._objective.each(partial(self._moves, direction), self._predictions)
             image = (self._hessian_times(moves) + ridge * direction) * self._free
-            if not (energy > 0 and direction @ image > 0):
+            energy, bent = r @ r, metric.from_gradient(image[index])
+            if not (energy > 0 and p @ bent > 0):
                 return
-            length, last = energy / (direction @ image), energy
-            step, residual = step + length * direction, residual - length * image
+            length = energy / (p @ bent)
+            step, residual, r = step + length * direction, residual - length * image, r - length * bent
+            p = r + r @ r / energy * p
             self._changes = [change + length * move for change, move in zip(self._changes, moves)]
             yield step, residual
 
@@ -137,10 +141,6 @@ class DualityGap:
 
         def term(part: Part, p: Array, change: Array, by_node: bool) -> list[Array]:
             slopes, gaps = (a * part.weight for a in objective.loss.dual(p, part.target, change))
-            if objective.loss.relative:
-                # Where huge scores tie, their rounding moves the row's loss.
-                blur = np.spacing(part.shard.scores(self._w.reshape(objective.shape)))
-                gaps += part.weight * (p * (1 - p) * blur**2).sum(axis=1, keepdims=True) / 2
             return [part.shard.sums(gaps, by_node), part.shard.row_sums(slopes, by_node)]
 
         total = self._sum(term, 1 + len(self._w), self._changes)

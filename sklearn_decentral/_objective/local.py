@@ -16,6 +16,9 @@ from .loss import Loss
 from .penalty import Penalty
 from .shards import Columns, Shard, make_shards
 
+# Scores this large, and within this share of each other, have lost digits that count.
+_HUGE, _TIED = 1e4, 1e-3
+
 
 class Goal(NamedTuple):
     """What is minimised, but for the features.
@@ -97,15 +100,30 @@ class Objective:
             result[part.shard.nodes] = rows
         return result
 
+    def scores(self, part: Part, coef: Array) -> Array:
+        """Score a part's rows for the loss.
+
+        Where a huge cell ties two classes, only the last digits of their scores differ. Such a row
+        is scored by the differences from its top class, which are exact.
+        """
+        scores = part.shard.scores(coef)
+        if self.loss.relative and scores.max() > _HUGE:
+            top, leader = scores.max(axis=1, keepdims=True), scores.argmax(axis=1, keepdims=True)
+            tied = (top > _HUGE) & ((scores > top * (1 - _TIED)).sum(axis=1, keepdims=True) > 1)
+            for k in np.unique(leader[tied]):
+                leads = part.shard.scores(coef - coef[..., k, None, :])
+                np.copyto(scores, leads, where=tied & (leader == k))
+        return scores
+
     def local_products(
-        self, w: Array, derivative: Callable[..., Array], *lists: Sequence[Any]
+        self, w: Array, factors: Callable[..., Array], *lists: Sequence[Any]
     ) -> Array:
-        """Return (n/S) Σ sᵢ·derivative(scoresᵢ)·rowᵢ + ridge·w for each node's own model."""
+        """Return (n/S) Σ sᵢ·factors(part, coef, ...)ᵢ·rowᵢ + ridge·w for each node's own model."""
         coef, flat = w.reshape(-1, *self.shape), np.multiply(w, self.penalty.ridge, order="C")
         result = flat.reshape(coef.shape)
 
         def fill(part: Part, *items: Any) -> None:
-            values = derivative(part.shard.scores(coef[part.shard.nodes]), part.target, *items)
+            values = factors(part, coef[part.shard.nodes], *items)
             values *= part.weight
             result[part.shard.nodes] += self.n_nodes * part.shard.row_sums(values, by_node=True)
 
@@ -114,7 +132,9 @@ class Objective:
 
     def gradients(self, w: Array) -> Array:
         """Return the gradient of each node's smooth part at its own model."""
-        return self.local_products(w, self.loss.slopes)
+        return self.local_products(
+            w, lambda part, coef: self.loss.slopes(self.scores(part, coef), part.target)
+        )
 
     def gradients_at(self, w: Array) -> Array:
         """Return the same at one model."""
@@ -126,7 +146,7 @@ class Objective:
         """Return the owned nodes' share of the mean loss and of its gradient at one model."""
 
         def term(part: Part) -> list[Array]:
-            scores = part.shard.scores(w.reshape(self.shape))
+            scores = self.scores(part, w.reshape(self.shape))
             values, slopes = self.loss.values_and_slopes(scores, part.target)
             values *= part.weight
             slopes *= part.weight

@@ -4,14 +4,15 @@ import math
 
 
 class Stall:
-    """Tracks when a run last improved: its objective visibly, or its error by half."""
+    """Tracks when a run last improved: its objective by the share `gain`, or its error by half."""
 
-    def __init__(self) -> None:
+    def __init__(self, gain: float = 0.0) -> None:
         self.since = 0
+        self._gain = max(gain, 1e-14)
         self._value = self._error = math.inf
 
     def idle(self, iteration: int, value: float, error: float) -> int:
         """Record an iteration, and return how many have passed since the last improvement."""
-        if value + 1e-14 * abs(value) < self._value or error < self._error / 2:
+        if value + self._gain * abs(value) < self._value or error < self._error / 2:
             self.since, self._value, self._error = iteration, min(value, self._value), error
         return iteration - self.since
