@@ -48,20 +48,29 @@ class Pooled:
             return np.column_stack([np.zeros(len(scores)), scores])
         return scores
 
+    def _leads(self, fitted: Any) -> Array:
+        """Return the other classes' scores less each row's own, which a huge cell cannot round."""
+        model = np.zeros((max(self._shape[0], 2), self._shape[1] + 1))
+        model[-self._shape[0] :, :-1] = self._coef(fitted)
+        model[-self._shape[0] :, -1] = getattr(fitted, "intercept_", 0)
+        leads = np.empty((len(self.y), len(model) - 1))
+        for k, own in enumerate(model):
+            rows, others = self._target == k, np.delete(model, k, axis=0) - own
+            leads[rows] = self.X[rows] @ others[:, :-1].T + others[:, -1]
+        return leads
+
     def predict(self, fitted: Any) -> Array:
         """Return the positions of the predicted classes, or the predicted targets."""
         return self._scores(fitted).argmax(axis=1) if self._classifies else self._scores(fitted)
 
     def objective(self, fitted: Any) -> float:
         """Return the objective of a fitted model, or with None of the model 0."""
-        coef, scores = self._coef(fitted).astype(float), self._scores(fitted)
+        coef = self._coef(fitted).astype(float)
         if self._classifies:
-            # The other classes' leads keep a tiny loss exact. log_softmax rounds 1e-17 to 0.
-            own = self._target[:, None] == np.arange(scores.shape[1])
-            leads = np.where(own, -np.inf, scores - scores[own][:, None])
-            losses = np.logaddexp(0, np.logaddexp.reduce(leads, axis=1))
+            # The leads keep a tiny loss exact. log_softmax rounds 1e-17 to 0.
+            losses = np.logaddexp(0, np.logaddexp.reduce(self._leads(fitted), axis=1))
         else:
-            losses = np.square(scores - self._target).sum(axis=1) / 2
+            losses = np.square(self._scores(fitted) - self._target).sum(axis=1) / 2
         penalty = (1 - self._l1_ratio) / 2 * coef**2 + self._l1_ratio * np.abs(coef)
         counted = self.weight > 0
         total = self.weight[counted] @ losses[counted] + np.sum(self._alpha * penalty)

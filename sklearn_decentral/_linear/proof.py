@@ -38,7 +38,7 @@ def ceiling(
         exact = _EXACT_FIT * value_at_zero(objective, total)
         if value <= exact:
             return exact
-    bound = DualityGap(objective, w, value, gradient, total).bound(metric, gap * value / 2)
+    bound = DualityGap(objective, w, value, gradient, total).bound(metric, gap * value)
     return (value - bound) * (1 + gap) if math.isfinite(bound) else -math.inf
 
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from .._base.errors import SharedError
 from .._base.typing import Array
-from .class_metrics import Centred, Contrasts
-from .grams import triangle
+from .class_metrics import Centred
+from .coupled import coupled
+from .grams import unpacked
 from .local import Objective, Part
 from .metric import Diagonal, Full, Metric
 
@@ -72,10 +73,10 @@ class Curvature:
             first, second = total.reshape(2, self._n_blocks, d)
             metric = Diagonal.of(first, second, ridge, objective.columns.intercept)
         else:
-            grams = [_unpacked(packed, d) for packed in total.reshape(self._n_blocks, -1)]
+            grams = unpacked(total.reshape(self._n_blocks, -1), d)
             floor = _FLOOR if ridge[:, 0].all() else _FLOOR_WITHOUT_RIDGE
             if self._pairs:
-                return self._coupled(grams, floor)
+                return coupled(grams, penalty, objective.columns.intercept, floor)
             if self._bound and (ridge == ridge[0]).all():
                 blocks = [grams[0] + np.diag(ridge[0])] * k
             else:
@@ -83,27 +84,6 @@ class Curvature:
             metric = Full(blocks, floor)
         centred = objective.loss.relative and not penalty.has_lasso
         return Centred(metric, k) if centred else metric
-
-    def _coupled(self, grams: list[Array], floor: float) -> Metric:
-        """Return the whole Hessian: the Laplacian of the classes, with a matrix for each pair."""
-        penalty, (k, d) = self._objective.penalty, self._objective.shape
-        H = np.zeros((k, d, k, d))
-        for gram, i, j in zip(grams, *np.tril_indices(k, -1)):
-            H[i, :, j] = H[j, :, i] = -gram
-            H[i, :, i] += gram
-            H[j, :, j] += gram
-        own = np.arange(d)
-        if penalty.has_lasso:
-            H[:, own, :, own] += penalty.ridge[:d, None, None] * np.eye(k)
-            # Adding the same to every intercept changes nothing, so that may look curved.
-            if self._objective.columns.intercept:
-                H[:, -1, :, -1] += H[:, -1, :, -1].diagonal().min() / k
-            return Full([H.reshape(k * d, -1)], floor)
-        H[:, own, :, own] += penalty.ridge[:d, None, None] * (np.eye(k) - 1 / k)
-        # A huge cell can tie two classes together. As a variable of its own, their difference
-        # does not drown the rest.
-        base = np.einsum("kdkd->kd", H).argmax(axis=0) == np.arange(k)[:, None]
-        return Contrasts(Full([H.reshape(k * d, -1)], floor).subset(np.flatnonzero(~base)), base)
 
     def products(self, w: Array) -> Array:
         """Multiply each node's vector by its own matrix."""
@@ -127,9 +107,3 @@ def check_squares(values: Array) -> Array:
             "1e150."
         )
     return values
-
-
-def _unpacked(packed: Array, d: int) -> Array:
-    matrix = np.empty((d, d))
-    matrix[triangle(d)] = matrix.T[triangle(d)] = packed
-    return matrix

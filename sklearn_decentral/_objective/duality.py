@@ -34,29 +34,27 @@ class DualityGap:
         self._objective = objective
         self._w, self._value, self._gradient = w, value, gradient
         self._total = total
-        coef, penalty = w.reshape(objective.shape), objective.penalty
+        coef = w.reshape(objective.shape)
         self._predictions = objective.each(
             lambda part: objective.loss.predictions(objective.scores(part, coef))
         )
         # What the steps so far have added to the scores. The scores of the steps' sum would be
         # rounded anew, and a huge cell would magnify that.
         self._changes = [np.zeros(part.target.shape) for part in objective.parts]
-        # The u for which the penalty's gap is 0, wherever the model is not 0.
-        self._ideal = penalty.ridge * w + penalty.lasso * np.sign(w)
-        self._free = (w != 0) | (penalty.lasso == 0)
+        self._ideal, self._free = _ideal(objective, w)
         k, d = objective.shape
         self._intercepts = np.arange(d - 1, k * d * objective.columns.intercept, d)
         self._allowance: Array | float = 0.0
 
-    def bound(self, metric: Metric, target: float) -> float:
-        """Return the bound. It is tightened only until it is within `target`."""
+    def bound(self, metric: Metric, most: float) -> float:
+        """Return the bound. It is tightened to half of `most`, unless `most` is out of reach."""
         ridge, step = self._objective.penalty.ridge, np.zeros_like(self._w)
-        u, best = ridge * self._w - self._gradient, np.inf
+        u, best, target = ridge * self._w - self._gradient, np.inf, most / 2
         for attempt in range(_MOST_ATTEMPTS):
             residual = (u - self._ideal - ridge * step) * self._free
             more = np.zeros_like(step)
             for more, left in self._newton(residual, metric):  # noqa: B007
-                guess = np.where(self._free, self._ideal + left, 0)
+                guess = self._ideal + left
                 guess[self._intercepts] *= attempt > 0
                 if not self._penalty_gap(guess) > target / 4 ** (1 + 2 * attempt):
                     break
@@ -66,11 +64,11 @@ class DualityGap:
             step += more
             rows_gap, u = self._dual()
             gap = rows_gap + self._penalty_gap(u)
-            if target < gap and attempt == 0 and rows_gap < target:
+            if target < gap and attempt == 0 and rows_gap < most:
                 self._allowance = _ROUNDING * self._sizes()
                 gap = rows_gap + self._penalty_gap(u)
             stuck, best = not gap < best / 2, min(best, gap)
-            if best <= target or stuck or not rows_gap < target:
+            if best <= target or stuck or not rows_gap < most:
                 break
         return best
 
@@ -108,7 +106,8 @@ class DualityGap:
             if not (energy > 0 and p @ bent > 0):
                 return
             length = energy / (p @ bent)
-            step, residual, r = step + length * direction, residual - length * image, r - length * bent
+            step, residual = step + length * direction, residual - length * image
+            r = r - length * bent
             p = r + r @ r / energy * p
             self._changes = [change + length * move for change, move in zip(self._changes, moves)]
             yield step, residual
@@ -184,3 +183,16 @@ class DualityGap:
 
         count, logs = self._sum(term, 2 * d).reshape(2, d)
         return np.tile(unit * np.exp(-logs / np.maximum(count, 1e-300)), k)
+
+
+def _ideal(objective: Objective, w: Array) -> tuple[Array, Array]:
+    """Return the u at which the penalty's gap is 0, and the coefficients that Newton may move."""
+    penalty, side, held = objective.penalty, np.sign(w), w == 0
+    if objective.loss.relative and penalty.has_lasso and not penalty.ridge.any():
+        # Nothing is curved along the sum of the classes, so each column's median is held instead.
+        coef, (k, d) = w.reshape(objective.shape), objective.shape
+        middle = np.sort(coef, axis=0)[[(k - 1) // 2, k // 2]]
+        side = np.sign(coef - middle[np.abs(middle).argmin(axis=0), np.arange(d)])
+        held = side == 0
+        side -= held * side.sum(axis=0) / held.sum(axis=0)
+    return penalty.ridge * w + penalty.lasso * side.ravel(), ~held.ravel() | (penalty.lasso == 0)

@@ -124,3 +124,11 @@ def _pieces(n: int, d: int) -> list[slice]:
 
 def _packed(grams: Array) -> Array:
     return np.array([gram[triangle(len(gram))] for gram in grams])
+
+
+def unpacked(packed: Array, d: int) -> Array:
+    """Return a stack of packed matrices as square ones."""
+    grams = np.empty((len(packed), d, d))
+    for gram, entries in zip(grams, packed):
+        gram[triangle(d)] = gram.T[triangle(d)] = entries
+    return grams

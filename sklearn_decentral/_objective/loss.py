@@ -188,8 +188,9 @@ class Multinomial(Loss):
         surplus = (predictions * growth).sum(axis=1, keepdims=True)
         growth = (growth - surplus) / (1 + surplus)
         moved = predictions * growth
-        # The χ² divergence bounds the Kullback–Leibler one, which is the gap.
-        return _residuals(predictions + moved, target), (moved * growth).sum(axis=1, keepdims=True)
+        # This bounds the Kullback–Leibler divergence, which is the gap.
+        gaps = moved * growth / (2 + np.minimum(growth, 0))
+        return _residuals(predictions + moved, target), gaps.sum(axis=1, keepdims=True)
 
 
 def _cautious(p: Array, q: Array, wrong: Array) -> Array:

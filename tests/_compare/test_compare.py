@@ -197,3 +197,14 @@ def test_an_objective_of_tiny_losses_keeps_its_digits():
     model.coef_, model.intercept_ = np.array([[40.0]]), np.zeros(1)
     pooled = ComparedRows(model, X, y, None)
     assert_allclose(pooled.objective(model), np.exp(-40), rtol=1e-12)
+
+
+def test_a_huge_cell_that_ties_two_classes_does_not_round_the_objective():
+    X, y = small(3, n_features=2)
+    model = Model().fit(X, y)
+    model.coef_[:, 0] = [-0.6, 0.3, 0.3]
+    row, losses = np.flatnonzero(y == 1)[0], []
+    # Once the first class is out of the race, the cell's size changes nothing.
+    for X[row, 0] in [1e3, 1e15]:
+        losses.append(ComparedRows(model, X, y, None).objective(model))
+    assert losses[1] == pytest.approx(losses[0], rel=1e-12)

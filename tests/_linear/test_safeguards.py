@@ -1,6 +1,7 @@
 """No wrong model is called converged, and no budget ruins one."""
 
 import warnings
+from fractions import Fraction
 
 import networkx as nx
 import numpy as np
@@ -9,6 +10,7 @@ from helpers import SOLVERS, Model, load, objective, small
 from numpy.testing import assert_allclose, assert_array_equal
 from optimum import Pooled
 from scipy import sparse
+from scipy.special import logsumexp
 from sklearn.feature_extraction.text import HashingVectorizer
 from sklearn.preprocessing import PolynomialFeatures
 from stress import judge
@@ -24,6 +26,15 @@ def worst_gap(model, X, y):
     with np.errstate(all="ignore"):
         best = min(pooled.minimum(start) for start in [0 * nodes[0], nodes[0]])
     return max(map(pooled.value, nodes)) / best - 1
+
+
+def exact_objective(model, coef, intercept, X, y):
+    """Score the rows with fractions, which round nothing."""
+    exact = np.vectorize(Fraction, otypes=[object])
+    scores = exact(X) @ exact(coef).T + exact(intercept)
+    leads = (scores - scores[np.arange(len(y)), y][:, None]).astype(float)
+    penalty = (1 - model.l1_ratio) / 2 * np.sum(coef**2) + model.l1_ratio * np.abs(coef).sum()
+    return (logsumexp(leads, axis=1).sum() + penalty) / len(y)
 
 
 def rise(values):
@@ -59,18 +70,25 @@ def test_one_huge_cell_on_either_side(cell, n_classes, setting):
     assert rise(model.history_["objective"]) <= 1.5
 
 
-@pytest.mark.parametrize("setting", [{}, {"consensus": "exact"}], ids=str)
-def test_huge_cells_that_tie_two_classes(setting):
-    X, y = small(3, n_rows=200, n_features=3)
-    rows = np.r_[np.flatnonzero(y == 1)[:1], np.flatnonzero(y == 2)[:2]]
-    # The optimum has reached its limit by 1e9, where the judge still has enough digits.
-    X[rows, 0] = 1e9
-    near = Model(**setting).fit(X, y)
-    assert worst_gap(near, X, y) <= 1e-6
-    X[rows, 0] = 1e12
-    far = Model(**setting).fit(X, y)
-    assert far.converged_
-    np.testing.assert_allclose(far.coef_, near.coef_, atol=1e-3)
+@pytest.mark.parametrize("setting", [{}, {"consensus": "exact"}, {"l1_ratio": 0.5}], ids=str)
+@pytest.mark.parametrize(
+    ("n_classes", "signs"),
+    [(3, [0, 1, 1]), pytest.param(5, [1, -1, 0, 1, -1], marks=pytest.mark.slow)],
+    ids=["one tie", "two ties"],
+)
+def test_huge_cells_that_tie_classes(n_classes, signs, setting):
+    X, y = small(n_classes, n_rows=200, n_features=3)
+    rows = [np.flatnonzero(y == k)[0] for k in np.flatnonzero(signs)]
+    near, far = X.copy(), X.copy()
+    # The optimum has reached its limit by 1e9, where the judge's Newton method still finds it.
+    near[rows, 0], far[rows, 0] = np.outer([1e9, 1e14], [sign for sign in signs if sign])
+    reference, model = Model(**setting).fit(near, y), Model(**setting).fit(far, y)
+    assert worst_gap(reference, near, y) <= 1e-8
+    assert model.converged_
+    best = exact_objective(reference, reference.coef_, reference.intercept_, near, y)
+    for own in [(model.coef_, model.intercept_), *zip(model.node_coef_, model.node_intercept_)]:
+        assert exact_objective(model, *own, far, y) == pytest.approx(best, rel=1e-6)
+    assert model.history_["objective"][-1] == pytest.approx(best, rel=1e-6)
 
 
 @pytest.mark.parametrize("code", [999_999, -9_999_999_999, 1e15])

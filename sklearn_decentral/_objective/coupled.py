@@ -1,0 +1,115 @@
+"""The whole Hessian of several classes: their Laplacian, with a matrix for each pair."""
+
+import math
+
+import numpy as np
+
+from .._base.typing import Array
+from .class_metrics import Contrasts
+from .grams import triangle
+from .metric import Full, Metric
+from .penalty import Penalty
+
+# In a column with more curvature than this, some classes may be tied so strongly that float64
+# loses their ties to the rest.
+_STIFF = 1e6
+
+
+def coupled(pairs: Array, penalty: Penalty, intercept: bool, floor: float) -> Metric:
+    """Return the metric of the pairs' matrices, which it may overwrite, and the ridge."""
+    d = pairs.shape[1]
+    k, ridge, own = len(penalty.ridge) // d, penalty.ridge[:d], np.arange(d)
+    if penalty.has_lasso:
+        return _Laplacian(pairs, ridge, intercept, floor).on(np.arange(k * d))
+    # On models that sum to 0 over the classes, the ridge too acts on their differences.
+    pairs[:, own, own] += ridge / k
+    laplacian = _Laplacian(pairs, 0 * ridge, False, floor)
+    base = laplacian.blocks[-k:, own, own].argmax(axis=0) == np.arange(k)[:, None]
+    return Contrasts(laplacian.on(np.flatnonzero(~base)), base)
+
+
+class _Laplacian:
+    """The Hessian in blocks. `blocks[which[i, j]]` is that of the classes i and j."""
+
+    def __init__(self, pairs: Array, ridge: Array, intercept: bool, floor: float) -> None:
+        n_pairs, k = len(pairs), math.isqrt(2 * len(pairs)) + 1
+        self._pairs, self._ridge, self._intercept, self._floor = pairs, ridge, intercept, floor
+        self._ends = i, j = np.nonzero(triangle(k) & ~triangle(k).T)
+        self.which = np.diag(n_pairs + np.arange(k))
+        self.which[i, j] = self.which[j, i] = np.arange(n_pairs)
+        own = np.tensordot(np.eye(k)[i] + np.eye(k)[j], pairs, (0, 0)) + np.diag(ridge)
+        self.blocks = np.concatenate([-pairs, own])
+        self._stiff = np.flatnonzero(pairs.diagonal(0, 1, 2).max(axis=0) > _STIFF)
+
+    def on(self, index: Array) -> Metric:
+        """Return the metric of the coefficients `index`, with all others held still."""
+        k, d = len(self.which), len(self._ridge)
+        row, column = np.divmod(index, d)
+        H = self.blocks[self.which[row], column[:, None]].reshape(-1, k * d).take(index, axis=1)
+        if self._intercept:
+            # Adding the same to every intercept changes nothing, so that may look curved.
+            last = np.ix_(column == d - 1, column == d - 1)
+            H[last] += H[last].diagonal().min() / k
+        if not len(self._stiff):
+            return Full([H], self._floor)
+
+        free = np.isin(np.arange(k * d), index).reshape(k, d)
+        paths = np.eye(k)[:, :, None] * free
+        for c in self._stiff:
+            paths[:, :, c] = _strongest_tree(-self.blocks[self.which, c, c], free[:, c])
+        # Summed anew from the pairs, a weak tie is never the difference of two strong ones.
+        crosses = paths[self._ends[0]] - paths[self._ends[1]]
+        for c in self._stiff:
+            rows = np.tensordot(crosses[:, :, c], self._pairs[:, c, None] * crosses, (0, 0))
+            rows[:, :, c] += self._ridge[c] * paths[:, :, c].T @ paths[:, :, c]
+            if free[:, c].all():
+                # The root moves all classes at once, and its gradient has their rounding error.
+                rows[0, 0, c] += self._floor * rows[1:, 1:, c].diagonal().min()
+            H[column == c] = rows.reshape(k, -1)[np.ix_(free[:, c], index)]
+            H[:, column == c] = H[column == c].T
+        return _Tree(Full([H], self._floor), paths, self, index)
+
+
+def _strongest_tree(ties: Array, free: Array) -> Array:
+    """Join the free classes to the held ones by Prim's method, and mark each one's path there."""
+    paths, joined = np.zeros(ties.shape), ~free
+    while not joined.all():
+        pull = np.where(~joined[:, None] & joined, ties, -1)
+        i, j = np.unravel_index(pull.argmax(), pull.shape)
+        paths[i] = paths[j]
+        paths[i, i] = joined[i] = True
+    return paths
+
+
+class _Tree(Metric):
+    """A metric of each coefficient's difference from the next on its path."""
+
+    is_full = True
+
+    def __init__(self, metric: Metric, paths: Array, whole: _Laplacian, index: Array) -> None:
+        self._metric, self._whole, self._index = metric, whole, index
+        self._sums = paths
+        self._differences = np.linalg.inv(np.maximum(paths.T, np.eye(len(paths)))).T
+
+    def _apply(self, matrices: Array, x: Array) -> Array:
+        """Multiply each column's coefficients by that column's matrix."""
+        flat = np.zeros((*x.shape[:-1], matrices[0].size))
+        flat[..., self._index] = x
+        rows = flat.reshape(*x.shape[:-1], *matrices[0].shape)
+        return np.einsum("ijc,...jc->...ic", matrices, rows).reshape(flat.shape)[..., self._index]
+
+    def times(self, w: Array) -> Array:
+        g = self._metric.times(self._apply(self._differences, w))
+        return self._apply(self._differences.swapaxes(0, 1), g)
+
+    def subset(self, index: Array) -> Metric:
+        return self._whole.on(self._index[index])
+
+    def to_model(self, z: Array) -> Array:
+        return self._apply(self._sums, self._metric.to_model(z))
+
+    def from_model(self, w: Array) -> Array:
+        return self._metric.from_model(self._apply(self._differences, w))
+
+    def from_gradient(self, g: Array) -> Array:
+        return self._metric.from_gradient(self._apply(self._sums.swapaxes(0, 1), g))
