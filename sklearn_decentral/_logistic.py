@@ -145,7 +145,7 @@ class DecentralizedLogisticRegression(ClassifierMixin, LinearModel):
 
     def _goal(self, y: Array, weight: Array, world: World) -> tuple[Goal, dict[str, Any]]:
         classes, label, weight, total = pool_classes(y, weight, self.class_weight, world)
-        alpha = alpha_of(self.get_params(deep=False))
+        alpha = alpha_of(vars(self))
         if not alpha < 1e300 * total:
             name = "C" if self.alpha is None else "alpha"
             refuse(

@@ -7,10 +7,12 @@ import psutil
 
 from .errors import TooLarge
 
+SURELY_FITS = 2**28
+
 
 def check_memory(n_bytes: float, subject: str, remedy: str) -> None:
     """Refuse work that cannot fit, before the operating system ends the process for it."""
-    if n_bytes < 2**28:
+    if n_bytes < SURELY_FITS:
         return
     limit = psutil.virtual_memory().total
     with contextlib.suppress(ValueError, OSError):

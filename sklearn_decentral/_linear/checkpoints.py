@@ -22,6 +22,9 @@ _FIRST_INTERVAL, _GROWTH, _GROWTH_IF_FULL = 3, 1.6, 1.15
 # While the objective falls by a factor, Newton's step is about that much too short.
 _MOST_STRETCH = 3
 
+# A step that promises less than this share of the objective leaves the curvature as it was.
+_NEAR = 1e-4
+
 # The most by which failures shorten the step, and the rise that may be rounding error.
 _MOST_CAUTION, _ROUNDING = 64, 1e-12
 
@@ -115,14 +118,24 @@ class CheckedCourse(FixedCourse):
 
     def _pose(self, anchor: _Anchor, stretch: float = 1) -> tuple[LinearTask, Array]:
         """Return the task around an anchor, and the point one exact gradient step from it."""
-        objective, (point, curvature, metric, drift) = self._agreement.objective, anchor
+        objective, (point, curvature, metric, _) = self._agreement.objective, anchor
         # Small variables keep more digits, but the proximal step needs the true 0.
         origin = None if objective.penalty.has_lasso else point.x
-        task = LinearTask(self._agreement, curvature, metric, origin, drift, self._caution)
+        task = LinearTask(self._agreement, curvature, metric, origin, self._caution)
         stretches = metric.is_full and not objective.loss.quadratic
         step = (np.fmin(stretch, _MOST_STRETCH) if stretches else 1) / task.smoothness(False)
         z = task.from_model(point.x) - step * metric.from_gradient(point.gradient)
         z = z if task.l1 is None else shrink(z, step * task.l1)
         self._task, self._anchor, self._next = task, anchor, task.to_model(z)
-        self.observer.metric = metric
+        self.observer.metric, task.drift = metric, self._drift(anchor, self._next - point.x)
         return task, np.tile(z, (objective.n_owned, 1))
+
+    def _drift(self, anchor: _Anchor, move: Array) -> Array:
+        """Return the nodes' drift after a move from the anchor, as well as each can tell."""
+        objective, (point, curvature, metric, drift) = self._agreement.objective, anchor
+        if not (metric.is_full and -move @ point.gradient < _NEAR * point.value):
+            return drift
+        # The agreed matrix is the mean of the nodes' own, so the drift's mean stays 0.
+        objective.work += objective.sizes.sum()
+        own = curvature.products(np.tile(move, (objective.n_owned, 1)))
+        return drift + own - metric.times(move)

@@ -24,15 +24,15 @@ class LinearTask(Task):
         curvature: Curvature,
         metric: Metric,
         origin: Array | None = None,
-        drift: Array | None = None,
         caution: float = 1.0,
     ) -> None:
         self.metric = metric
+        self.drift: Array | None = None
         self.rows = agreement.rows
         self._agreement = agreement
         self._objective = agreement.objective
         self._curvature = curvature
-        self._origin, self._drift, self._caution = origin, drift, caution
+        self._origin, self._caution = origin, caution
         self._smoothness: dict[bool, float] = {}
         if self._objective.penalty.has_lasso:
             scale = metric.scale if isinstance(metric, Diagonal) else 1
@@ -57,8 +57,8 @@ class LinearTask(Task):
         sizes = self._objective.sizes
         self._objective.work += sizes.sum() if active is None else sizes @ active
         gradients = self._objective.gradients(self.to_model(x))
-        if self._drift is not None:
-            gradients -= self._drift
+        if self.drift is not None:
+            gradients -= self.drift
         return self.metric.from_gradient(gradients)
 
     def smoothness(self, worst_node: bool) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.typing import Array
 from .class_metrics import Contrasts
-from .grams import triangle
+from .grams import pairs_of
 from .metric import Full, Metric
 from .penalty import Penalty
 
@@ -34,18 +34,24 @@ class _Laplacian:
     def __init__(self, pairs: Array, ridge: Array, intercept: bool, floor: float) -> None:
         n_pairs, k = len(pairs), math.isqrt(2 * len(pairs)) + 1
         self._pairs, self._ridge, self._intercept, self._floor = pairs, ridge, intercept, floor
-        self._ends = i, j = np.nonzero(triangle(k) & ~triangle(k).T)
+        self._ends = i, j = pairs_of(k)
         self.which = np.diag(n_pairs + np.arange(k))
         self.which[i, j] = self.which[j, i] = np.arange(n_pairs)
-        own = np.tensordot(np.eye(k)[i] + np.eye(k)[j], pairs, (0, 0)) + np.diag(ridge)
-        self.blocks = np.concatenate([-pairs, own])
+        self.blocks = np.empty((n_pairs + k, *pairs.shape[1:]))
+        flat, members = self.blocks.reshape(n_pairs + k, -1), np.eye(k)[i] + np.eye(k)[j]
+        np.negative(pairs, out=self.blocks[:n_pairs])
+        np.matmul(members.T, pairs.reshape(n_pairs, -1), out=flat[n_pairs:])
+        flat[n_pairs:, :: len(ridge) + 1] += ridge
         self._stiff = np.flatnonzero(pairs.diagonal(0, 1, 2).max(axis=0) > _STIFF)
 
     def on(self, index: Array) -> Metric:
         """Return the metric of the coefficients `index`, with all others held still."""
         k, d = len(self.which), len(self._ridge)
         row, column = np.divmod(index, d)
-        H = self.blocks[self.which[row], column[:, None]].reshape(-1, k * d).take(index, axis=1)
+        H, starts = np.empty((len(index), len(index))), np.searchsorted(row, np.arange(k + 1))
+        for which, own in zip(self.which, map(slice, starts, starts[1:])):
+            strip = self.blocks[which, column[own, None]].reshape(-1, k * d)
+            strip.take(index, axis=1, out=H[own], mode="clip")
         if self._intercept:
             # Adding the same to every intercept changes nothing, so that may look curved.
             last = np.ix_(column == d - 1, column == d - 1)

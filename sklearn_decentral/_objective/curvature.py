@@ -6,7 +6,7 @@ from .._base.errors import SharedError
 from .._base.typing import Array
 from .class_metrics import Centred
 from .coupled import coupled
-from .grams import unpacked
+from .grams import pairs_of, unpacked
 from .local import Objective, Part
 from .metric import Diagonal, Full, Metric
 
@@ -93,7 +93,7 @@ class Curvature:
             if not self._pairs:
                 return c * change
             unit = np.eye(change.shape[1])
-            i, j = np.tril_indices(len(unit), -1)
+            i, j = pairs_of(len(unit))
             return (unit[i] - unit[j]).T @ (c * (change[:, i] - change[:, j]))
 
         return self._objective.local_products(w, times, self._rows)

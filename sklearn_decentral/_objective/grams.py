@@ -27,16 +27,24 @@ def triangle(d: int) -> Array:
     return np.tri(d, dtype=bool)
 
 
+@lru_cache(maxsize=2)
+def pairs_of(k: int) -> tuple[Array, Array]:
+    """Return the higher and the lower member of each pair of `k` classes."""
+    higher, lower = np.tril_indices(k, -1)
+    return higher, lower
+
+
 def dense_grams(A: Array, weights: Array) -> Array:
     """Return the packed matrices of dense rows."""
-    grams = np.zeros((len(weights), A.shape[1], A.shape[1]))
-    for gram, weight in zip(grams, weights):
-        rows = np.flatnonzero(weight) if 2 * np.count_nonzero(weight) < len(A) else slice(None)
-        kept, root = A[rows], np.sqrt(weight[rows, None])
-        for piece in _pieces(*kept.shape):
-            scaled = kept[piece] * root[piece]
-            gram += scaled.T @ scaled
-    return _packed(grams)
+    d = A.shape[1]
+    packed = np.zeros((len(weights), d * (d + 1) // 2))
+    for gram, weight in zip(packed, weights):
+        rows = (weight != 0).nonzero()[0]
+        for piece in _pieces(len(rows), d):
+            scaled = A.take(rows[piece], axis=0)
+            scaled *= np.sqrt(weight.take(rows[piece]))[:, None]
+            gram += (scaled.T @ scaled)[triangle(d)]
+    return packed
 
 
 class SparseGrams:

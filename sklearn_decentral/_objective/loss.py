@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from .._base.typing import Array
+from .grams import pairs_of
 
 # Leaving out the pairs of classes this unlikely changes a row's Hessian by about twice this share.
 _UNLIKELY = 0.01
@@ -173,7 +174,7 @@ class Multinomial(Loss):
         if not pairs:
             miss = np.abs(_residuals(predictions, target))
             return 2 * _cautious(miss, 1 - miss, miss > 0.5)
-        k, j = np.tril_indices(self.n_scores, -1)
+        k, j = pairs_of(self.n_scores)
         a, b = predictions[:, k], predictions[:, j]
         # Two unlikely classes are tied far more strongly through the likeliest one. A row with
         # no curvature costs nothing in a matrix.

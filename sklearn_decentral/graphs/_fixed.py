@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .._base.checks import refuse
 from .._base.labels import preview
-from .._base.memory import check_memory
+from .._base.memory import SURELY_FITS, check_memory
 from .._base.nx_graphs import node_order
 from .._base.typing import Array
 from ._links import Links
@@ -20,8 +20,9 @@ from ._schedule import Nodes, Schedule, Traits
 
 def check_link_count(n_links: float, graph: Any, n_nodes: int) -> None:
     """Refuse a graph whose links alone would fill the memory."""
-    subject = f"graph={graph!r} with n_nodes={n_nodes}"
-    check_memory(160 * n_links, subject, "Use a sparser graph or fewer nodes.")
+    if (n_bytes := 160 * n_links) >= SURELY_FITS:
+        subject = f"graph={graph!r} with n_nodes={n_nodes}"
+        check_memory(n_bytes, subject, "Use a sparser graph or fewer nodes.")
 
 
 def _ring(n: int) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """One round's links and their mixing weights, as edge arrays."""
 
 from collections.abc import Hashable, Sequence
+from itertools import pairwise
 
 import networkx as nx
 import numpy as np
@@ -10,6 +11,8 @@ from .._base.typing import Array
 
 # Up to this many nodes, BLAS on a dense matrix beats building and applying a sparse one.
 DENSE_NODES = 160
+# Up to this many, a matrix costs less than the NumPy calls that build it.
+_TINY = 32
 
 
 class Links:
@@ -130,3 +133,19 @@ class Links:
                     (np.concatenate([weight, kept]), where), shape=(n, n)
                 )
         return self._matrices[push]
+
+
+def cut(n: int, tail: Array, head: Array, ends: Array) -> list[Links]:
+    """Cut one list of two-way links into rounds, which go from each of the `ends` to the next."""
+    rounds = [Links(n, tail[a:b], head[a:b]) for a, b in pairwise(ends.tolist())]
+    if n <= _TINY:
+        # Side by side, the rounds are one graph, whose weights are found at once.
+        offset = np.repeat(n * np.arange(len(rounds)), np.diff(ends))
+        whole = Links(n * len(rounds), tail + offset, head + offset)
+        sender, receiver, weight, kept = whole.weights(push=False)
+        matrices = np.zeros((len(rounds), n, n))
+        matrices.reshape(-1, n)[receiver, sender % n] = weight
+        matrices[:, range(n), range(n)] = kept.reshape(-1, n)
+        for links, matrix, degrees in zip(rounds, matrices, whole.degrees.reshape(-1, n)):
+            links._matrices[False], links._degrees = matrix, degrees
+    return rounds

@@ -29,7 +29,8 @@ class Parts:
         self.count, merged = csgraph.connected_components(union, connection="strong")
         part = self._part = merged[self._part]
         # Only the arcs between parts matter from here on, each of them once.
-        self._between = np.unique(arcs[:, part[arcs[0]] != part[arcs[1]]], axis=1)
+        between = arcs[:, part[arcs[0]] != part[arcs[1]]]
+        self._between = np.unique(between, axis=1) if between.size else between
         return n_new
 
     def join_all(self, rounds: Iterator[Links], gives_up: Callable[[int, int], bool]) -> None:

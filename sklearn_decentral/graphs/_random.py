@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from .._base.checks import check_integer, check_number
 from .._base.typing import Array
 from ._fixed import check_link_count
-from ._links import Links
+from ._links import Links, cut
 from ._schedule import Nodes, Schedule, Traits
 
 # Nodes wait out an unlucky draw for this many rounds at most, so that set-up stays short.
@@ -48,15 +48,13 @@ class ErdosRenyi(Schedule):
         batch = max(1, min(32, int(8192 / (1 + p * n_pairs))))
         while True:
             hits = _successes(batch * n_pairs, p, rng)
-            ends = np.searchsorted(hits, np.arange(batch + 1) * n_pairs).tolist()
+            ends = np.searchsorted(hits, np.arange(batch + 1) * n_pairs)
             # Number the pairs by the gap around a circle, then by the first node.
             pair = _remainder(hits, max(n_pairs, 1))
             tail = _remainder(pair, n)
             head = _remainder(tail + pair // n + 1, n)
-            for start, stop in itertools.pairwise(ends):
-                yield from itertools.repeat(
-                    Links(n, tail[start:stop], head[start:stop]), self.period
-                )
+            for links in cut(n, tail, head, ends):
+                yield from itertools.repeat(links, self.period)
 
 
 def _remainder(values: Array, divisor: int) -> Array:
