@@ -1,12 +1,13 @@
 """Our parameters, as each version of scikit-learn spells them."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from sklearn.linear_model import LogisticRegression
 
 
-def alpha_of(parameters: dict[str, Any]) -> Any:
+def alpha_of(parameters: Mapping[str, Any]) -> Any:
     """Return the penalty's strength, whether it was given as `alpha` or as `C`."""
     return 1 / float(parameters["C"]) if parameters["alpha"] is None else parameters["alpha"]
 

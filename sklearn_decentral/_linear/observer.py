@@ -65,9 +65,10 @@ class LinearObserver(Observer):
         point = self._at(models[0] if self._shared else self._mean(models))
         gradient = point.gradient.reshape(objective.shape).copy()
         gradient[:, : len(objective.columns.used)] += gradient[:, -1:] * objective.columns.shift
-        norm = np.linalg.norm(objective.penalty.shortest_subgradient(point.x, gradient.ravel()))
+        gradient = objective.penalty.shortest_subgradient(point.x, gradient.ravel())
+        norm = math.sqrt(gradient @ gradient)
         if self._shared:
-            return Look(point.value, 0.0, float(norm), math.nan)
+            return Look(point.value, 0.0, norm, math.nan)
 
         metric, apart = self._yardstick(self.metric), models - point.x
         spread = world.sum(_squares(objective.unshifted(apart)).sum(keepdims=True))[0]
@@ -78,7 +79,7 @@ class LinearObserver(Observer):
             residual += np.clip(metric.from_model(point.x) - residual, -threshold, threshold)
         error = self._relative(float(residual @ residual), point.value, 10 * point.value)
         disagreement = math.sqrt(spread / objective.n_nodes)
-        return Look(point.value, disagreement, float(norm), error)
+        return Look(point.value, disagreement, norm, error)
 
     def passes(self) -> float:
         work, rows = self._world.sum(np.array([self._objective.work, self._objective.sizes.sum()]))

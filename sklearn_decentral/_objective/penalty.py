@@ -23,8 +23,8 @@ class Penalty:
         self.is_zero = not weight.any()
 
     def value(self, w: Array) -> Array:
-        """Return the penalty of a model, or of each in a stack."""
-        value = np.einsum("...i,...i,i->...", w, w, self.ridge) / 2
+        """Return the penalty of a model."""
+        value = (self.ridge * w) @ w / 2
         return value + np.abs(w) @ self.lasso if self.has_lasso else value
 
     def shortest_subgradient(self, w: Array, gradient: Array) -> Array:

@@ -135,17 +135,24 @@ class Links:
         return self._matrices[push]
 
 
+class _Weighed(Links):
+    """Two-way links whose Metropolis matrix and degrees are known."""
+
+    def __init__(self, tail: Array, head: Array, matrix: Array, degrees: Array) -> None:
+        super().__init__(len(matrix), tail, head)
+        self._matrices[False], self._degrees = matrix, degrees
+
+
 def cut(n: int, tail: Array, head: Array, ends: Array) -> list[Links]:
     """Cut one list of two-way links into rounds, which go from each of the `ends` to the next."""
-    rounds = [Links(n, tail[a:b], head[a:b]) for a, b in pairwise(ends.tolist())]
-    if n <= _TINY:
-        # Side by side, the rounds are one graph, whose weights are found at once.
-        offset = np.repeat(n * np.arange(len(rounds)), np.diff(ends))
-        whole = Links(n * len(rounds), tail + offset, head + offset)
-        sender, receiver, weight, kept = whole.weights(push=False)
-        matrices = np.zeros((len(rounds), n, n))
-        matrices.reshape(-1, n)[receiver, sender % n] = weight
-        matrices[:, range(n), range(n)] = kept.reshape(-1, n)
-        for links, matrix, degrees in zip(rounds, matrices, whole.degrees.reshape(-1, n)):
-            links._matrices[False], links._degrees = matrix, degrees
-    return rounds
+    runs = [(tail[a:b], head[a:b]) for a, b in pairwise(ends.tolist())]
+    if n > _TINY:
+        return [Links(n, *run) for run in runs]
+    # Side by side, the rounds are one graph, whose weights are found at once.
+    offset = np.repeat(n * np.arange(len(runs)), np.diff(ends))
+    whole = Links(n * len(runs), tail + offset, head + offset)
+    sender, receiver, weight, kept = whole.weights(push=False)
+    matrices, degrees = np.zeros((len(runs), n, n)), whole.degrees.reshape(-1, n)
+    matrices.reshape(-1, n)[receiver, sender % n] = weight
+    matrices.reshape(-1, n * n)[:, :: n + 1] = kept.reshape(-1, n)
+    return [_Weighed(*run, W, own) for run, W, own in zip(runs, matrices, degrees)]

@@ -81,7 +81,7 @@ class Topology:
         return textwrap.shorten(text, 120, placeholder=" ...")
 
     def _draw(self, stream: int) -> Iterator[Links]:
-        return self.schedule.rounds(self.nodes, np.random.default_rng([self.seed, stream]))
+        yield from self.schedule.rounds(self.nodes, np.random.default_rng([self.seed, stream]))
 
     def rounds(self, stream: int = _RUN) -> Iterator[Links]:
         """Yield the links from round 0 on."""

@@ -12,10 +12,11 @@ from optimum import Pooled
 from scipy import sparse
 from scipy.special import logsumexp
 from sklearn.feature_extraction.text import HashingVectorizer
+from sklearn.linear_model import Ridge
 from sklearn.preprocessing import PolynomialFeatures
 from stress import judge
 
-from sklearn_decentral import graphs
+from sklearn_decentral import DecentralizedRidge, graphs
 from sklearn_decentral.solvers import Solver, State
 
 
@@ -70,7 +71,11 @@ def test_one_huge_cell_on_either_side(cell, n_classes, setting):
     assert rise(model.history_["objective"]) <= 1.5
 
 
-@pytest.mark.parametrize("setting", [{}, {"consensus": "exact"}, {"l1_ratio": 0.5}], ids=str)
+@pytest.mark.parametrize(
+    "setting",
+    [{}, {"consensus": "exact"}, pytest.param({"l1_ratio": 0.5}, marks=pytest.mark.slow)],
+    ids=str,
+)
 @pytest.mark.parametrize(
     ("n_classes", "signs"),
     [(3, [0, 1, 1]), pytest.param(5, [1, -1, 0, 1, -1], marks=pytest.mark.slow)],
@@ -181,6 +186,15 @@ def test_the_safeguard_converges_whatever_the_solver_does():
     values = Model(solver=Wild(), tol=0, max_iter=150).fit(X, y).history_["objective"]
     assert rise(values) <= 1.5
     assert values[-1] <= 1.2 * Model().fit(X, y).history_["objective"][-1]
+
+
+def test_near_the_optimum_gossip_does_not_spoil_newtons_step():
+    X, y = small()
+    best = Ridge().fit(X, y)
+    model = DecentralizedRidge(partition="sorted", warm_start=True, max_iter=1, tol=0)
+    model.coef_, model.intercept_ = best.coef_ * 1.001, best.intercept_
+    model.set_params(random_state=0).fit(X, y)
+    assert_allclose(model.node_coef_ - best.coef_, 0, atol=1e-12)
 
 
 def test_a_budget_is_refused_without_running_a_long_set_up():

@@ -46,6 +46,15 @@ def test_erdos_renyi_links_each_pair_with_probability_p(n):
     assert_allclose(np.var([len(links.tail) for links in rounds]), n * (n - 1) / 2 * 0.21, rtol=0.1)
 
 
+@pytest.mark.parametrize(("n", "p"), [(1, 0.5), (5, 0), (5, 0.1), (32, 0.3), (33, 0.3)])
+def test_each_drawn_round_has_its_own_metropolis_weights(n, p):
+    for links in draw(graphs.ErdosRenyi(p), n, 40):
+        graph = nx.empty_graph(n)
+        graph.add_edges_from(zip(links.tail.tolist(), links.head.tolist()))
+        assert_allclose(links.matrix(False), naive.weights(graph), atol=1e-15)
+        assert_array_equal(links.degrees, [degree for _, degree in graph.degree])
+
+
 def test_period():
     rounds = [edges(links) for links in draw(graphs.ErdosRenyi(0.5, period=3), 10, 6)]
     assert rounds[0] == rounds[2] != rounds[3] == rounds[5]
