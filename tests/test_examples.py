@@ -55,6 +55,7 @@ def test_examples_save_their_picture_and_say_where(name, run, tmp_path):
     assert plt.imread(picture).std() > 0
 
 
+@pytest.mark.slow
 def test_contact_trace_reads_files_as_they_are_published(run, tmp_path):
     lines = [" ".join(map(str, row)) for row in office() * [20, 1, 1]]
     text = "\n".join(lines)
@@ -115,6 +116,7 @@ def test_the_samples_of_a_page_run(page, run):
     assert names["model"].converged_
 
 
+@pytest.mark.slow
 def test_the_solver_in_the_docs():
     text, names = samples("docs/architecture.md")[0], {"__name__": "__main__"}
     assert len(text.splitlines()) < 30

@@ -99,6 +99,7 @@ def test_inner_tol_holds_in_the_users_features(solver):
 
 
 @pytest.mark.parametrize("setting", [{}, {"preconditioner": None, "step_size": 0.5}], ids=str)
+@pytest.mark.slow
 def test_a_network_that_splits_for_good_never_converges(setting):
     halves = nx.disjoint_union(nx.complete_graph(5), nx.complete_graph(5))
 

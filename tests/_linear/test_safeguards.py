@@ -52,6 +52,7 @@ def heavy_tailed(seed=0, n_classes=2):
 # Seed 71 has an optimum of 6e-13, whose losses a careless judge rounds. In 383 and 811, a line
 # search meets the kink of a huge cell.
 @pytest.mark.parametrize("seed", [*range(40), 71, 383, 811])
+@pytest.mark.slow
 def test_a_slice_of_the_stress_run(seed):
     verdict = judge(seed)
     assert not any(verdict[:3]), verdict

@@ -89,6 +89,7 @@ def test_the_printed_round_count_must_be_rounded_up_to_a_window():
 
 @pytest.mark.parametrize("eps", [1e-2, 1e-8])
 @pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.slow
 def test_proj_gd_is_within_both_bounds(name, eps):
     (graph, window), f = NETWORKS[name], Quadratics()
     r0, L_max = np.sqrt(6) * np.linalg.norm(5 - f.best), np.abs(f.a).max()

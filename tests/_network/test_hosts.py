@@ -36,6 +36,7 @@ def hosts():
             subprocess.run(["ip", "netns", "delete", name], capture_output=True)
 
 
+@pytest.mark.slow
 def test_bytes_are_what_the_interfaces_send(hosts, tmp_path):
     # It stands in for ssh, which is called with options, the host and the command.
     launcher = tmp_path / "launcher"

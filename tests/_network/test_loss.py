@@ -51,6 +51,7 @@ def test_gossip_takes_its_own_value_for_one_that_it_misses():
 
 @pytest.mark.parametrize("solver", ["auto", "relay-newton"])
 @pytest.mark.parametrize("graph", ["ring", "erdos-renyi", OnePeerExponential()], ids=str)
+@pytest.mark.slow
 def test_every_node_converges_under_loss_and_delay(graph, solver, monkeypatch):
     model = Model(20, graph=Lossy(graph, 0.3, 5), solver=solver, partition="sorted")
     assert_centralized(model.fit(*load("breast_cancer")), "breast_cancer")

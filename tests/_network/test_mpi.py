@@ -48,7 +48,7 @@ def passes(size, *arguments):
     ("job", "size"),
     [
         ("uneven_sites", 1),
-        ("pipelines", 4),
+        pytest.param("pipelines", 4, marks=pytest.mark.slow),
         pytest.param("equals_the_simulator", 2, marks=pytest.mark.slow),
         pytest.param("equals_the_simulator", 4, marks=pytest.mark.slow),
         pytest.param("uneven_sites", 4, marks=pytest.mark.slow),
@@ -62,6 +62,7 @@ def test_job(job, size):
 
 
 @pytest.mark.parametrize("how", ["raise", "kill"])
+@pytest.mark.slow
 def test_a_failed_rank_ends_the_job(how):
     status, output = launch(2, JOBS, "failure", how, timeout=60)
     assert status != 0
@@ -87,6 +88,7 @@ def test_the_example():
     assert (status, output.count("converged: True")) == (0, 1), output
 
 
+@pytest.mark.slow
 def test_the_samples_in_the_docs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     script = "\n".join([*samples("docs/mpi.md"), "assert model.converged_"])

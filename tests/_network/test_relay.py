@@ -108,6 +108,7 @@ def sequences(draw):
 
 @settings(max_examples=150)
 @given(sequences(), st.none() | st.integers(1, 20))
+@pytest.mark.slow
 def test_the_sum_on_any_sequence_of_graphs(sequence, merge_rounds):
     check_against_naive(sequence, len(sequence[0]), 0, merge_rounds)
 

@@ -129,7 +129,7 @@ def test_mixing_rate_of_a_ring(n):
     assert_allclose(1 - graphs.mixing_rate("ring", n), gap, rtol=1e-3)
 
 
-@pytest.mark.parametrize("n", [9, 201])
+@pytest.mark.parametrize("n", [9, pytest.param(201, marks=pytest.mark.slow)])
 def test_mixing_rate_is_the_worst_window(n):
     cycle = [*split_ring(n, 2), nx.star_graph(n - 1)]
     Ws = [naive.weights(graph) for graph in cycle] * 2
