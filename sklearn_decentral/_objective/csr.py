@@ -1,6 +1,9 @@
 """Operations on CSR matrices that take less time or fewer copies than SciPy's own."""
 
+import copy
 from collections.abc import Callable
+from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,7 +17,24 @@ _MOST_PAIRS = 2**20
 
 def csr_of(data: Array, indices: Array, starts: Array, n_columns: int) -> Any:
     """Return a matrix of these very arrays. SciPy's constructor would copy a short view."""
-    A = sparse.csr_array((len(starts) - 1, n_columns))
+    return _filled(_blank(sparse.csr_array, len(starts) - 1, n_columns), data, indices, starts)
+
+
+def transposed(A: Any) -> Any:
+    """Return A.T, without the checks of SciPy's constructor."""
+    return _filled(_blank(sparse.csc_array, *A.shape[::-1]), A.data, A.indices, A.indptr)
+
+
+@lru_cache(maxsize=32)
+def _blank(kind: type, n_rows: int, n_columns: int) -> Any:
+    """Return a matrix that holds only its shape. Copying it is far quicker than making one."""
+    blank = kind((n_rows, n_columns))
+    blank.indptr = None
+    return blank
+
+
+def _filled(blank: Any, data: Array, indices: Array, starts: Array) -> Any:
+    A = copy.copy(blank)
     A.data = data
     A.indices = indices
     A.indptr = starts
@@ -58,28 +78,39 @@ class _SparseProduct:
 
 
 class _ListedPairs:
-    """The same sum as a product of a matrix and a vector. Listing the pairs costs one sum.
+    """The same sum as a product of a matrix and the weights. Listing the pairs costs a few sums.
 
-    An entry's partners are itself and the entries before it in its row. The matrix has a column
-    for each entry, which holds each partner's value at the pair's cell of the flattened result.
+    The matrix has a column for each row of A. It holds the product of each pair of that row's
+    entries, at the pair's position in the flattened result.
     """
 
     def __init__(self, A: Any) -> None:
-        n, d = A.shape
-        self._A = A
-        self._row = np.repeat(np.arange(n), np.diff(A.indptr))
+        self._d = A.shape[1]
+        lengths = np.diff(A.indptr)
+        # Narrow keys let NumPy sort by radix.
+        order = np.argsort(lengths.astype(np.min_scalar_type(self._d)), kind="stable")
+        self._rows = order[len(order) - np.count_nonzero(lengths) :]
+        lengths = lengths.take(self._rows)
 
-        first_partner = A.indptr.take(self._row)
-        n_partners = np.arange(1, A.nnz + 1) - first_partner
-        starts = np.concatenate([[0], n_partners.cumsum()])
-        partner = np.repeat(first_partner - starts[:-1], n_partners)
-        partner += np.arange(len(partner))
-
-        index = np.int32 if d * d < 2**31 else np.int64
-        cell = np.repeat(A.indices.astype(index) * d, n_partners)
-        cell += A.indices.take(partner)
-        self._pairs = csr_of(A.data.take(partner), cell, starts.astype(index), d * d).T
+        index = np.int32 if self._d**2 < 2**31 else np.int64
+        starts = np.zeros(len(lengths) + 1, dtype=index)
+        np.cumsum(lengths * (lengths + 1) // 2, out=starts[1:])
+        products = np.empty(starts[-1])
+        positions = np.empty(starts[-1], dtype=index)
+        # The pairs of a shorter row are the first of these.
+        later, earlier = np.tril_indices(lengths.max(initial=0))
+        # Rows of one length form a dense table, whose pairs are listed at once.
+        for first, stop in pairwise(np.flatnonzero(np.diff(lengths, prepend=0, append=0))):
+            entries = np.arange(lengths[first])[:, None] + A.indptr.take(self._rows[first:stop])
+            values = A.data.take(entries)
+            columns = A.indices.take(entries).astype(index, copy=False)
+            n_pairs = starts[first + 1] - starts[first]
+            i = later[:n_pairs]
+            j = earlier[:n_pairs]
+            run = slice(starts[first], starts[stop])
+            products[run].reshape(-1, n_pairs).T[:] = values[i] * values[j]
+            positions[run].reshape(-1, n_pairs).T[:] = (columns * self._d)[i] + columns[j]
+        self._pairs = transposed(csr_of(products, positions, starts, self._d**2))
 
     def __call__(self, weight: Array) -> Array:
-        A = self._A
-        return (self._pairs @ (A.data * weight.take(self._row))).reshape(A.shape[1], -1)
+        return (self._pairs @ weight.take(self._rows)).reshape(self._d, self._d)

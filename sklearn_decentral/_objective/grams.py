@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.typing import Array
-from .csr import csr_of, only_entries, run_of_rows, sparse_gram
+from .csr import csr_of, only_entries, run_of_rows, sparse_gram, transposed
 
 # The entries of a dense piece of rows, which should stay in the processor's cache.
-_PIECE = 2**17
+_PIECE = 2**16
 # A column with more than this share of non-zeros is faster in a dense product than in a sparse one.
 _COMMON = 0.09
 # The sparse product is cheaper if a row has only a few entries in it, and then the share is higher.
@@ -47,10 +47,16 @@ def dense_grams(A: Array, weights: Array) -> Array:
     d = A.shape[1]
     packed = np.zeros((len(weights), d * (d + 1) // 2))
     for gram, weight in zip(packed, weights):
-        rows = (weight != 0).nonzero()[0]
-        for piece in _pieces(len(rows), d):
-            scaled = A.take(rows[piece], axis=0)
-            scaled *= np.sqrt(weight.take(rows[piece]))[:, None]
+        root = np.sqrt(weight)[:, None]
+        (kept,) = weight.nonzero()
+        # Leaving rows out takes a pass over the others.
+        leaves_out = len(kept) < _NEARLY_ALL * len(A)
+        for piece in _pieces(len(kept) if leaves_out else len(A), d):
+            if leaves_out:
+                scaled = A.take(kept[piece], axis=0)
+                scaled *= root[kept[piece]]
+            else:
+                scaled = A[piece] * root[piece]
             gram += (scaled.T @ scaled)[triangle(d)]
     return packed
 
@@ -101,12 +107,12 @@ class _Block:
             # All rare entries go to one spare column, which is far cheaper than removing them.
             position = np.full(d, m, dtype=A.indices.dtype)
             position[self._columns] = np.arange(m)
-            common = csr_of(A.data, position[A.indices], A.indptr, self._width)
+            common = csr_of(A.data, position.take(A.indices), A.indptr, self._width)
             rare = only_entries(A, common.indices == m)
         self._rare_gram = None if rare is None else sparse_gram(rare, reused)
         self._pieces = []
         for rows in _pieces(n, m):
-            rare_t = None if rare is None else run_of_rows(rare, rows).T
+            rare_t = None if rare is None else transposed(run_of_rows(rare, rows))
             self._pieces.append(_Piece(rows=rows, common=run_of_rows(common, rows), rare_t=rare_t))
 
     def add(self, packed: Array, weights: Array) -> None:
