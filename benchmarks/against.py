@@ -12,7 +12,6 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,7 +22,7 @@ from tools import FIVE, load, on_paper_network, stacked, table
 import sklearn_decentral
 from sklearn_decentral import DecentralizedLogisticRegression, DecentralizedRidge
 
-# A search repeats a small fit. One timing covers this many seeds.
+# One timing of a small fit covers this many seeds, so that each fit meets a new network.
 N_SEEDS = 5
 
 Run = Callable[[Path], None]
@@ -33,10 +32,25 @@ def _fit(name: str, **parameters: Any) -> Run:
     return lambda folder: on_paper_network(**parameters).fit(*load(folder, name))
 
 
-def _search(estimator: Any, name: str) -> Run:
+def _seeds(estimator: Any, name: str) -> Run:
     def run(folder: Path) -> None:
         for seed in range(N_SEEDS):
             estimator(random_state=seed).fit(*load(folder, name))
+
+    return run
+
+
+def _search(estimator: Any, name: str) -> Run:
+    """Make the fits of a search over five penalties and five folds, and nothing else of it."""
+
+    def run(folder: Path) -> None:
+        X, y = load(folder, name)
+        for alpha in np.logspace(-2, 2, 5):
+            for fold in range(5):
+                train = np.arange(len(y)) % 5 != fold
+                estimator(alpha=alpha, random_state=0).fit(X[train], y[train])
+        # The next timing must not find this one's network.
+        estimator(random_state=1).fit(X, y)
 
     return run
 
@@ -50,16 +64,17 @@ def _on_two_threads(folder: Path) -> None:
     on_paper_network(n_jobs=2).fit(*stacked(folder, "a9a", 3))
 
 
-_logistic = partial(_search, DecentralizedLogisticRegression)
+SMALL = {
+    "breast_cancer": DecentralizedLogisticRegression,
+    "wine": DecentralizedLogisticRegression,
+    "iris": DecentralizedLogisticRegression,
+    "diabetes": DecentralizedRidge,
+}
 GROUPS: dict[str, dict[str, Run]] = {
     "default": {name: _fit(name) for name in FIVE},
     "exact": {name: _fit(name, consensus="exact") for name in FIVE},
-    "small": {
-        "breast_cancer": _logistic("breast_cancer"),
-        "wine": _logistic("wine"),
-        "iris": _logistic("iris"),
-        "diabetes": _search(DecentralizedRidge, "diabetes"),
-    },
+    "search": {name: _search(estimator, name) for name, estimator in SMALL.items()},
+    "small": {name: _seeds(estimator, name) for name, estimator in SMALL.items()},
     "other": {
         "L1, a9a": _fit("a9a", l1_ratio=1),
         "L1, german.numer": _fit("german.numer", l1_ratio=1),

@@ -1,6 +1,7 @@
 """Training on a schedule: the way of the backends "simulated" and "mpi"."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,11 +15,11 @@ from .._base.memory import check_memory
 from .._base.typing import Array
 from .._fit.config import Config
 from .._fit.run import Run
+from .._network.kept import timing_of
 from .._network.network import ITEM_SIZE
 from .._objective.shards import Columns
 from .._training.training import Training, outline
 from ..graphs._argument import as_schedule
-from ..graphs._topology import Topology
 from ..partition import as_partitioner
 from .data import Table, Targets
 from .description import describe
@@ -48,33 +49,36 @@ def train_on_schedule(
 
     traits = as_schedule(estimator.graph).traits()
     roster = Roster(traits, estimator.n_nodes, table.node_ids, communicator)
-    with communicator.together(), serial_blas():
-        _check_model_memory(roster.size, n_scores * table.n_features)
-        nodes = roster.nodes()
-        placement = roster.place(nodes, targets.y, as_partitioner(estimator.partition), seed)
-        topology = Topology(estimator.graph, nodes, seed)
-        run = Run(config, outline(targets.formulation, n_columns), topology)
-        start = None
-        if resumes(estimator):
-            known = table.features | targets.attributes
-            start = last_models(vars(estimator), known, nodes, n_scores)[placement.owned]
-    _check_same_network(run, communicator)
 
     def watch(models: Array, columns: Columns) -> bool:
         assert callback is not None
         return callback(NodeModels(models=models, columns=columns, targets=targets, dtype=dtype))
 
-    rows = table.placed(targets.y, targets.weight, placement.node, n_owned=len(placement.owned))
-    training = Training(
-        run=run,
-        rows=rows,
-        formulation=targets.formulation,
-        host=placement.host,
-        owned=placement.owned,
-        start=start,
-        watch=watch if callback else None,
-    )
-    trained = communicator.train(rows.n_owned > 0, training.train)
+    with ExitStack() as stack:
+        with communicator.together():
+            stack.enter_context(serial_blas())
+            _check_model_memory(roster.size, n_scores * table.n_features)
+            nodes = roster.nodes()
+            placement = roster.place(nodes, targets.y, as_partitioner(estimator.partition), seed)
+            timing = stack.enter_context(timing_of(estimator.graph, nodes, seed))
+            run = Run(config, outline(targets.formulation, n_columns), timing)
+            start = None
+            if resumes(estimator):
+                known = table.features | targets.attributes
+                start = last_models(vars(estimator), known, nodes, n_scores)[placement.owned]
+        _check_same_network(run, communicator)
+
+        rows = table.placed(targets.y, targets.weight, placement.node, len(placement.owned))
+        training = Training(
+            run=run,
+            rows=rows,
+            formulation=targets.formulation,
+            host=placement.host,
+            owned=placement.owned,
+            start=start,
+            watch=watch if callback else None,
+        )
+        trained = communicator.train(rows.n_owned > 0, training.train)
     outcome = trained.outcome
     return FitResult(
         models=outcome.models,

@@ -8,7 +8,6 @@ from .._network.all_reduce import AllReduce, Timing
 from .._network.gossip import Gossip
 from .._network.network import Network
 from .._network.protocols import Protocols
-from ..graphs._topology import Topology
 from .choices import Choices
 from .config import Config, ObjectiveOutline
 from .driver import Outcome
@@ -26,12 +25,12 @@ class Run:
     network: Network
     protocols: Protocols
 
-    def __init__(self, config: Config, objective: ObjectiveOutline, topology: Topology) -> None:
+    def __init__(self, config: Config, objective: ObjectiveOutline, timing: Timing) -> None:
         self.config = config
         self.objective = objective
-        self.topology = topology
-        self.timing = Timing(topology)
-        self.choices: Choices = resolve(config, objective, topology, self.timing)
+        self.timing = timing
+        self.topology = timing.topology
+        self.choices: Choices = resolve(config, objective, self.topology, timing)
 
     def constants(self) -> dict[str, object]:
         """Return what follows from measuring the network beforehand, for processes to compare."""

@@ -18,6 +18,7 @@ from .._fit.config import Config, ObjectiveOutline
 from .._fit.driver import Outcome
 from .._fit.loop import run_loop
 from .._fit.run import Run
+from .._network.all_reduce import Timing
 from ..graphs._topology import Topology
 from ..solvers import Solver
 from .drivers import GossipDriver, ReplicatedDriver
@@ -107,7 +108,7 @@ def minimize(
         raise ValueError(f"x0 has shape {start.shape}. Give it shape (d,) or ({n_nodes}, d).")
 
     topology = Topology.of(graph, n_nodes, random_state, "len(gradients)")
-    run = Run(config, ObjectiveOutline(has_values=has_values, has_hessian=False), topology)
+    run = Run(config, ObjectiveOutline(has_values=has_values, has_hessian=False), Timing(topology))
     run.connect(Simulated(n_nodes))
     with np.errstate(all="ignore"):
         outcome = _solve(run, Terms(gradients, fun, run.protocols.all_reduce), start)

@@ -22,17 +22,9 @@ class Ledger:
         self._open: dict[int, Array] = {}
 
     def charge(self, t: int, sent: Array) -> None:
-        """Add the bytes that each node sent in round `t`."""
-        sent = sent.astype(np.int64)
+        """Add the bytes that each node sent in round `t`. The array is kept, and not changed."""
+        sent = sent.astype(np.int64, copy=False)
         self._open[t] = self._open[t] + sent if t in self._open else sent
-
-    def charge_messages(self, t: int, sender: Array, size: Array | int) -> None:
-        """Add a message of `size` bytes in round `t` for each entry of `sender`."""
-        if len(sender) == 0 or (isinstance(size, int) and size == 0):
-            return
-        if t not in self._open:
-            self._open[t] = np.zeros(len(self._closed.node_bytes), dtype=np.int64)
-        np.add.at(self._open[t], sender, size)
 
     def close(self, before: int) -> None:
         """Fold the rounds before this one into the totals."""

@@ -1,7 +1,7 @@
 """The rounds of a run: their links, each node's place in them, and their cost."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import count, islice
 
@@ -84,11 +84,17 @@ class Network:
         """The steps so far in which the nodes wait for messages: one a round, and each reply."""
         return self.rounds + self._n_replies
 
-    def wait_for_replies(self, t: int, n_replies: int) -> None:
-        """Count the further steps of round `t`. Protocols that share a round share its steps."""
-        if t >= self._replies_counted_until:
-            self._n_replies += n_replies
-            self._replies_counted_until = t + 1
+    def wait_for_replies(self, first: int, end: int, n_replies: int) -> None:
+        """Count the further steps of some rounds. Protocols that share a round share its steps."""
+        counted_until = self._replies_counted_until
+        self._n_replies += n_replies * max(end - max(first, counted_until), 0)
+        self._replies_counted_until = max(counted_until, end)
+
+    def charge_rounds(self, first: int, sent: Sequence[Array], n_replies: int) -> None:
+        """Count each node's bytes in the rounds from `first` on, and the replies of each."""
+        for t, by_node in enumerate(sent, first):
+            self.ledger.charge(t, by_node)
+        self.wait_for_replies(first, first + len(sent), n_replies)
 
     def traffic(self) -> Traffic:
         """Return what has been sent so far."""
@@ -105,6 +111,7 @@ class Network:
         """Yield the next rounds, and charge each for `width` numbers on every arc."""
         if self.resume + n_rounds > self.budget:
             raise BudgetSpent
+        n_bytes = width * ITEM_SIZE
         for t in range(self.resume, self.resume + n_rounds):
             links = self.links(t)
             if t < self.rounds:
@@ -112,7 +119,7 @@ class Network:
                 ready = self._done <= t
                 keep = ready[links.tail] & (links.directed | ready[links.head])
                 links = links.subset(np.flatnonzero(keep))
-            self.ledger.charge(t, links.degrees * float(width * ITEM_SIZE))
+            self.ledger.charge(t, links.degrees * n_bytes)
             self.resume = t + 1
             self._lockstep_end = t + 1
             self.rounds = max(self.rounds, t + 1)
@@ -149,13 +156,6 @@ class Network:
         """Count messages of the last busy round that only their own process knows of."""
         self._last_busy = self.rounds - 1
         self._unreported[self._last_busy] = np.bincount(sender, size, self.n_nodes)
-
-    def send(
-        self, t: int, sender: Array, receiver: Array, messages: Array, size: Array | int
-    ) -> Array:
-        """Send a message of `size` bytes over each arc, and return them as they arrive."""
-        self.ledger.charge_messages(t, sender, size)
-        return self.transport.deliver(sender, receiver, messages)
 
     def finish(self, done: Array, resume: int) -> None:
         """Record the round from which each node is free, and that of the next lockstep."""

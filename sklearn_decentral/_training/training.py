@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from .._backends import Communicator, open_transport
-from .._base.blas import serial_blas
 from .._base.errors import BudgetSpent, NetworkSplit
 from .._base.memory import check_memory
 from .._base.thread_pool import ThreadPool, start_threads
@@ -92,11 +91,11 @@ class Training:
     watch: Watch | None
 
     def train(self, communicator: Communicator) -> Trained:
-        """Run the fit, together with the other processes that host nodes."""
+        """Run the fit, together with the other processes that host nodes. BLAS must be serial."""
         self.run.connect(open_transport(communicator, self.host))
         n_jobs = self.run.config.n_jobs
         n_entries = self.rows.n_entries
-        with serial_blas(), start_threads(n_jobs, n_entries) as threads, np.errstate(all="ignore"):
+        with start_threads(n_jobs, n_entries) as threads, np.errstate(all="ignore"):
             try:
                 return self._train(communicator, threads)
             except NetworkSplit as split:

@@ -1,10 +1,9 @@
 """A schedule bound to its nodes and its seed: the network of one run."""
 
-import copy
 import itertools
 import textwrap
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import networkx as nx
@@ -19,6 +18,7 @@ from ._derived import Lossy, RandomEdge, Unreliable
 from ._links import DENSE_NODES, Links
 from ._random import RandomGeometric, warn_of_units
 from ._rate import Mixing, sampled_rate, spectral_rate
+from ._replay import Replay
 from ._schedule import Nodes, Schedule, Traits
 from ._trace import ContactTrace, contacts_of
 
@@ -35,7 +35,7 @@ _MOST_WORK = 20_000_000
 # A rate above this is 1, to rounding.
 _NO_MIXING = 1 - 1e-9
 # The first rounds of the sample, which a small network draws only once.
-_KEPT = 64
+_KEPT_OF_SAMPLE = 64
 
 
 def check_size(traits: Traits, n_nodes: int | None, name: str = "n_nodes") -> int | None:
@@ -54,32 +54,35 @@ class Topology:
 
     The constants are measured on a sample before the run. A random schedule draws that sample
     separately. A fixed one can only show its own rounds, the later ones included.
+
+    A topology that serves several runs draws their first `kept_rounds` only once.
     """
 
-    def __init__(self, graph: Any, nodes: Nodes, seed: int) -> None:
+    def __init__(self, graph: Any, nodes: Nodes, seed: int, kept_rounds: int = 0) -> None:
         self.schedule = as_schedule(graph)
         self.traits = self.schedule.traits()
         self.nodes = nodes
         self.n_nodes = len(nodes)
         self.seed = seed
         self._graph = graph
-        innermost = self._unwrap(Lossy, RandomEdge, Unreliable)
-        if isinstance(innermost, RandomGeometric):
-            warn_of_units(innermost)
-        # A static graph is drawn once, and must be the run's own.
-        drawn = self._draw(_RUN if self.traits.static else PROBE_STREAM)
-        self.first = next(drawn)
+        self.kept_rounds = kept_rounds
+        self.warn_of_units()
         # Several constants are measured on the same sample, so a small network keeps its start.
-        kept = itertools.islice(itertools.chain([self.first], drawn), _KEPT)
-        self._probed = None
-        if self.n_nodes <= DENSE_NODES:
-            (self._probed,) = itertools.tee(kept, 1)
+        kept_of_sample = _KEPT_OF_SAMPLE if self.n_nodes <= DENSE_NODES else 1
+        self._streams = {
+            _RUN: Replay(partial(self._draw, _RUN), kept_rounds),
+            PROBE_STREAM: Replay(partial(self._draw, PROBE_STREAM), kept_of_sample),
+        }
+        # A static graph is drawn once, and must be the run's own.
+        self.first = next(iter(self._streams[_RUN if self.traits.static else PROBE_STREAM]))
         unweighted_arcs = self.first.directed and self.first.weight is None
         # Gossip needs push-sum on a `directed` network. On a `one_way` one, links carry no reply.
         self.directed = self.traits.directed or unweighted_arcs
         self.one_way = self.directed or self.first.directed or not self.traits.symmetric
         self.static_symmetric = self.traits.static and not self.first.directed
-        self._mixing: dict[bool, Mixing] = {}
+        self._is_connected = False
+        # By the kind of weights, and the most rounds that its sample could take.
+        self._mixing: dict[tuple[bool, int | None], Mixing] = {}
 
     @classmethod
     def of(cls, graph: Any, n_nodes: int | None, random_state: Seed, name: str) -> "Topology":
@@ -99,6 +102,12 @@ class Topology:
             return f"<{type(graph).__name__} with {self.n_nodes} nodes>"
         return textwrap.shorten(repr(graph), 120, placeholder=" ...")
 
+    def warn_of_units(self) -> None:
+        """Warn if the schedule's lengths seem to be in other units than it takes."""
+        innermost = self._unwrap(Lossy, RandomEdge, Unreliable)
+        if isinstance(innermost, RandomGeometric):
+            warn_of_units(innermost)
+
     def _draw(self, stream: int) -> Iterator[Links]:
         yield from self.schedule.rounds(self.nodes, np.random.default_rng([self.seed, stream]))
 
@@ -106,10 +115,7 @@ class Topology:
         """Yield the links from round 0 on."""
         if self.traits.static:
             yield from itertools.repeat(self.first)
-        drawn = self._draw(stream)
-        if stream == PROBE_STREAM and self._probed is not None:
-            drawn = itertools.chain(copy.copy(self._probed), itertools.islice(drawn, _KEPT, None))
-        for t, links in enumerate(drawn):
+        for t, links in enumerate(self._streams[stream]):
             if links.directed and links.weight is None and not self.directed:
                 raise ValueError(
                     f"graph is directed in round {t}, but was not in round 0. "
@@ -175,12 +181,15 @@ class Topology:
 
     def check_connects(self, rounds: Iterator[Links] | None = None) -> None:
         """Raise unless a sample of the network, or `rounds`, links all of the nodes."""
+        if self._is_connected and rounds is None:
+            return
         components = self._components(rounds or self.rounds(PROBE_STREAM))
         if components.count > 1:
             raise ValueError(
                 f"graph={self.name} never connects, or splits for good: it leaves {components}. "
                 "Add links, or let fewer fail, so that every node can reach every other."
             )
+        self._is_connected = True
 
     def _components(self, rounds: Iterator[Links]) -> Components:
         """Join rounds until they connect all nodes, or until the wait is taken for a split."""
@@ -197,7 +206,7 @@ class Topology:
         if mixing.rate > _NO_MIXING and self.traits.open_ended:
             # The fit may end before the outage that the sample has met.
             mixing = self._mixing_before_outage(push)
-            self._mixing[push] = mixing
+            self._mixing[push, None] = mixing
         if mixing.rate > _NO_MIXING:
             raise ValueError(
                 f"graph={self.name} does not mix: its long-run rate is {mixing.rate:.9f}. Keep it "
@@ -208,8 +217,8 @@ class Topology:
 
     def rough_mixing(self, push: bool, most_rounds: int | None) -> Mixing:
         """Estimate the rate from a sample of at most this many rounds. It is 1 if none mix."""
-        if push in self._mixing:
-            return self._mixing[push]
+        if (push, most_rounds) in self._mixing:
+            return self._mixing[push, most_rounds]
         complete = True
         if self.traits.ends:
             # To measure a trace that is played once would be to know its future.
@@ -228,8 +237,9 @@ class Topology:
             elif mixing.rate == 1 and not self.traits.open_ended:
                 # It connected at first. If it split later, name the components.
                 self.check_connects(rounds)
+        self._mixing[push, most_rounds] = mixing
         if complete:
-            self._mixing[push] = mixing
+            self._mixing[push, None] = mixing
         return mixing
 
     def _sample_mixing(

@@ -8,16 +8,19 @@ import numpy as np
 from ..._base.errors import BudgetSpent, NetworkSplit
 from ..._base.typing import Array
 from ..._objective.questions.base import Question, Source
+from ..._protocols.all_reduce import Merging
 from ..._protocols.all_reduce.messages import Combine, add
+from ...graphs import Links
 from ...graphs._components import Components
 from ..network import Network
 from .merge_rules import MergeRule
-from .routes import Routes
+from .routes import Record, Routes
 from .timing import Timing
 from .values import Values
 
 # An all-reduce is checked for progress after each run of this many rounds.
 _CHECK_EVERY = 128
+_MOST_RECORDS = 1024
 
 
 class AllReduce:
@@ -71,36 +74,90 @@ class AllReduce:
         before = network.rounds
         if network.n_nodes > 1:
             merging = self.rule.merging(value_bytes, has_matrix)
-            routes = self.timing.routes(network.ready, self._root_timestamps, merging)
-            self._run(routes, routes.sizes.payload(value_bytes), values)
-            network.finish(routes.done, routes.last_published_at + self.timing.spread_rounds)
+            record = self._known_or_run(merging, value_bytes, values)
+            self._root_timestamps = record.root_timestamps
+            network.finish(record.done, record.last_published_at + self.timing.spread_rounds)
         self.durations.append(network.rounds - before)
 
-    def _run(self, routes: Routes, payload_size: int, values: Values | None) -> None:
+    def _known_or_run(self, merging: Merging, value_bytes: int, values: Values | None) -> Record:
+        """Charge an all-reduce. It is simulated, unless an earlier fit has run the very same."""
+        network = self.network
+        start = network.ready
+        records = self.timing.records
+        key = merging, value_bytes, start.tobytes(), self._root_timestamps.tobytes()
+        record = records.get(key)
+        if record is not None and values is None and record.end <= network.budget:
+            network.charge_rounds(record.first, record.sent, record.n_replies)
+            return record
+
+        record = self._run(start, merging, value_bytes, values)
+        # The budget may have cut it short, or have kept the watchdog from ending it.
+        is_whole = record.end < network.budget and len(record.sent) < _CHECK_EVERY
+        has_room = record.end <= network.topology.kept_rounds and len(records) < _MOST_RECORDS
+        if is_whole and has_room:
+            records[key] = record
+        return record
+
+    def _run(
+        self, start: Array, merging: Merging, value_bytes: int, values: Values | None
+    ) -> Record:
         """Run rounds until the all-reduce is over, the budget is spent, or the network is split."""
         network = self.network
-        first = int(routes.start.min())
+        root_timestamps = self._root_timestamps.copy()
+        routes = self.timing.routes(start, root_timestamps, merging)
+        payload_size = routes.sizes.payload(value_bytes)
+        first = int(start.min())
         watchdog = _Watchdog(network, self.timing, first)
-        for t in count(first):
-            if routes.is_over(t):
-                return
-            if t >= network.budget:
-                if routes.n_done == routes.n_nodes:
-                    return
-                watchdog.raise_if_split(t)
-                network.rounds = max(network.rounds, t)
-                raise BudgetSpent
-            links = network.links(t)
-            sent = routes.run_round(t, links, partial(network.send, t))
-            network.wait_for_replies(t, routes.n_replies)
-            for transfers in sent:
-                network.ledger.charge_messages(t, transfers.sender, payload_size)
-            if values is not None:
-                values.follow(routes.arrived(sent), routes)
+        sent: list[Array] = []
+        try:
+            for t in count(first):
+                if routes.is_over(t) or self._is_out_of_rounds(t, routes, watchdog):
+                    break
+                links = network.links(t)
+                sent.append(self._run_round(t, links, routes, payload_size, values))
+                watchdog.n_arcs += links.n_arcs
+                if len(sent) % _CHECK_EVERY == 0 and not network.topology.traits.static:
+                    watchdog.check(t, routes)
+        finally:
+            network.charge_rounds(first, sent, routes.n_replies)
+        return Record(
+            first=first,
+            sent=sent,
+            n_replies=routes.n_replies,
+            done=routes.done,
+            last_published_at=routes.last_published_at,
+            root_timestamps=root_timestamps,
+        )
 
-            watchdog.n_arcs += links.n_arcs
-            if (t + 1 - first) % _CHECK_EVERY == 0 and not network.topology.traits.static:
-                watchdog.check(t, routes)
+    def _is_out_of_rounds(self, t: int, routes: Routes, watchdog: "_Watchdog") -> bool:
+        """Return whether the budget ends before round `t`. Raise if a node then lacks the total."""
+        network = self.network
+        if t < network.budget:
+            return False
+        if routes.n_done < routes.n_nodes:
+            watchdog.raise_if_split(t)
+            network.rounds = max(network.rounds, t)
+            raise BudgetSpent
+        return True
+
+    def _run_round(
+        self, t: int, links: Links, routes: Routes, payload_size: int, values: Values | None
+    ) -> Array:
+        """Move the messages of one round, and return the bytes that each node sent."""
+        n_bytes = np.zeros(routes.n_nodes, dtype=np.int64)
+        deliver = self.network.transport.deliver
+
+        def send(sender: Array, receiver: Array, messages: Array, size: Array | int) -> Array:
+            if not isinstance(size, int) or size > 0:
+                np.add.at(n_bytes, sender, size)
+            return deliver(sender, receiver, messages)
+
+        payloads = routes.run_round(t, links, send)
+        for transfers in payloads:
+            np.add.at(n_bytes, transfers.sender, payload_size)
+        if values is not None:
+            values.follow(routes.arrived(payloads), routes)
+        return n_bytes
 
 
 class _Watchdog:

@@ -36,6 +36,22 @@ class Transfers(NamedTuple):
     item: Array | int
 
 
+class Record(NamedTuple):
+    """What an all-reduce sent, by round from its `first` and by node, and how it left the nodes."""
+
+    first: int
+    sent: list[Array]
+    n_replies: int
+    done: Array
+    last_published_at: int
+    root_timestamps: Array
+
+    @property
+    def end(self) -> int:
+        """The round after its last."""
+        return self.first + len(self.sent)
+
+
 class Routes(ABC):
     """The state of every node in one all-reduce, without the values.
 

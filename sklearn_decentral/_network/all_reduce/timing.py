@@ -1,7 +1,7 @@
 """The flooding time of a network, and how long an all-reduce merges on it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from functools import cached_property
 from itertools import islice
 from statistics import median_low
@@ -16,7 +16,7 @@ from ...graphs._topology import PROBE_STREAM, Topology
 from ..flooding import measure_flooding_time
 from .lossy import LossyRoutes
 from .one_way import OneWayRoutes
-from .routes import NEVER, Routes
+from .routes import NEVER, Record, Routes
 from .two_way import TwoWayRoutes
 
 _N_MERGE_SAMPLES = 3
@@ -30,6 +30,8 @@ class Timing:
 
     def __init__(self, topology: Topology) -> None:
         self.topology = topology
+        # The all-reduces in the rounds that the topology keeps, by all that they depend on.
+        self.records: dict[Hashable, Record] = {}
 
     def routes(self, start: Array, root_timestamps: Array, merging: Merging) -> Routes:
         """Return the first state of an all-reduce, for the network's kind of link."""

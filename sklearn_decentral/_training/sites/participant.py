@@ -13,6 +13,7 @@ from ..._base.thread_pool import ThreadPool
 from ..._base.typing import Array
 from ..._fit.config import Config
 from ..._fit.run import Run
+from ..._network.all_reduce import Timing
 from ..._objective.local import LocalObjectives
 from ..._objective.placed import Formulation, PlacedRows
 from ..._objective.questions import ObjectiveQuestion, RowQuestion
@@ -97,7 +98,7 @@ class Participant:
         """The config, resolved for the links of the network file."""
         n_columns = self._n_features + 1 if self.config.fit_intercept else self._n_features
         topology = Topology(self._graph(), self.attempt.sites, self._seed)
-        run = Run(self.config, outline(self.formulation, n_columns), topology)
+        run = Run(self.config, outline(self.formulation, n_columns), Timing(topology))
         run.connect(SiteTransport(self.attempt))
         return run
 

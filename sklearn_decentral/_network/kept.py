@@ -1,0 +1,70 @@
+"""The last small network, which is kept for the next fit.
+
+A search or a cross-validation with a fixed `random_state` runs every fit on the same links.
+Drawing them, measuring them and routing the sums take a third of a small fit, and do not depend
+on the rows. So they are done once. A fit gives the same result whether or not it finds them done.
+"""
+
+import copy
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ..graphs import (
+    ErdosRenyi,
+    Lossy,
+    OnePeerExponential,
+    RandomEdge,
+    RandomGeometric,
+    RandomMatching,
+    Unreliable,
+)
+from ..graphs._schedule import Nodes
+from ..graphs._topology import Topology
+from .all_reduce import Timing
+
+_MOST_NODES = 32
+# The rounds of a run that are kept. They take 30 kB each at the most.
+_MOST_ROUNDS = 512
+# Their rounds follow from their parameters and the seed. Those of a subclass might not.
+_SCHEDULES = (
+    ErdosRenyi,
+    Lossy,
+    OnePeerExponential,
+    RandomEdge,
+    RandomGeometric,
+    RandomMatching,
+    Unreliable,
+)
+
+_kept: dict[Hashable, Timing] = {}
+
+
+@contextmanager
+def timing_of(graph: Any, nodes: Nodes, seed: int) -> Iterator[Timing]:
+    """Yield the constants of a network, which hold its topology, for the length of one fit."""
+    description = _describe(graph) if len(nodes) <= _MOST_NODES else None
+    if description is None:
+        yield Timing(Topology(graph, nodes, seed))
+        return
+    key = description, repr(nodes), seed
+    # While it is in use no other thread finds it, and after an error nothing does.
+    timing = _kept.pop(key, None)
+    if timing is None:
+        # The caller may change its own schedule afterwards.
+        timing = Timing(Topology(copy.deepcopy(graph), nodes, seed, kept_rounds=_MOST_ROUNDS))
+    else:
+        timing.topology.warn_of_units()
+    yield timing
+    _kept.clear()
+    _kept[key] = timing
+
+
+def _describe(value: Any) -> Hashable | None:
+    """Return all that a graph or its parameter consists of, or None if that cannot be told."""
+    if value is None or isinstance(value, str | int | float):
+        return type(value), value
+    if type(value) not in _SCHEDULES:
+        return None
+    parameters = tuple(map(_describe, vars(value).values()))
+    return None if None in parameters else (type(value), tuple(vars(value)), parameters)
