@@ -41,11 +41,11 @@ def _seeds(estimator: Any, name: str) -> Run:
 
 
 def _search(estimator: Any, name: str) -> Run:
-    """Make the fits of a search over five penalties and five folds, and nothing else of it."""
+    """Make the fits of a search over 20 penalties and five folds, and nothing else of it."""
 
     def run(folder: Path) -> None:
         X, y = load(folder, name)
-        for alpha in np.logspace(-2, 2, 5):
+        for alpha in np.logspace(-2, 2, 20):
             for fold in range(5):
                 train = np.arange(len(y)) % 5 != fold
                 estimator(alpha=alpha, random_state=0).fit(X[train], y[train])

@@ -28,8 +28,7 @@ class Ledger:
 
     def close(self, before: int) -> None:
         """Fold the rounds before this one into the totals."""
-        self._closed = self._with([sent for t, sent in self._open.items() if t < before])
-        self._open = {t: sent for t, sent in self._open.items() if t >= before}
+        self._closed = self._with([self._open.pop(t) for t in list(self._open) if t < before])
 
     def traffic(self) -> Traffic:
         """Return the totals, with what nodes go on sending after the slowest has its result."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from itertools import count, islice
 
 import numpy as np
@@ -17,8 +17,9 @@ from .flooding import FloodCounter
 from .ledger import Ledger, Traffic
 
 ITEM_SIZE = np.dtype(np.float64).itemsize
-# The rounds that are held before the oldest are let go.
+# The rounds that are held before the oldest are let go, on a network of few nodes.
 _BATCH = 32
+_FEW_NODES = 1024
 
 
 class Network:
@@ -46,8 +47,6 @@ class Network:
         self.transport = transport
         self.n_nodes = topology.n_nodes
         self.budget = math.inf
-        # The solvers' stream. Every process draws for all nodes, so all get the same numbers.
-        self.rng = np.random.default_rng([topology.seed, SOLVER_STREAM])
         self.rounds = 0
         self.resume = 0
         self.ledger = Ledger(self.n_nodes)
@@ -63,11 +62,17 @@ class Network:
         # The rounds that a late node may still need, from `_first_held` on.
         self._held: list[Links] = []
         self._first_held = 0
+        self._first_open = 0
         self._last_busy = 0
         self._n_replies = 0
         self._replies_counted_until = 0
         # By round: the bytes of the owned nodes, which the other processes have yet to learn.
         self._unreported: dict[int, Array] = {}
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """The solvers' stream. Every process draws for all nodes, so all get the same numbers."""
+        return np.random.default_rng([self.topology.seed, SOLVER_STREAM])
 
     @property
     def ready(self) -> Array:
@@ -105,6 +110,7 @@ class Network:
                 self.ledger.charge(t, sent)
             self._unreported = {}
             self.ledger.close(self.rounds)
+        self.ledger.close(self._first_open)
         return self.ledger.traffic()
 
     def lockstep(self, n_rounds: int, width: float) -> Iterator[Links]:
@@ -123,8 +129,7 @@ class Network:
             self.resume = t + 1
             self._lockstep_end = t + 1
             self.rounds = max(self.rounds, t + 1)
-            if t - self._first_held > _BATCH or self.n_nodes > _BATCH**2:
-                self._forget(t + 1)
+            self._let_go(t + 1)
             yield links
 
     def next_busy_round(self) -> Links | None:
@@ -162,11 +167,14 @@ class Network:
         self._done = done
         self.resume = resume
         self.rounds = max(self.rounds, int(done.max()))
-        self._forget(min(resume, int(done.min())))
+        self._let_go(min(resume, int(done.min())))
 
-    def _forget(self, before: int) -> None:
-        self.ledger.close(before)
-        if before > self._first_held:
+    def _let_go(self, before: int) -> None:
+        """Take note that no node acts before this round any more. Small rounds go in batches."""
+        self._first_open = before
+        batch = _BATCH if self.n_nodes <= _FEW_NODES else 0
+        if before - self._first_held > batch:
+            self.ledger.close(before)
             self.links(before - 1)
             del self._held[: before - self._first_held]
             self._first_held = before

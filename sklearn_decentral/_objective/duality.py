@@ -105,8 +105,8 @@ class DualityGap:
         w = self._w
         ridge = self._objective.penalty.ridge
         lasso = self._objective.penalty.lasso
-        u = u - np.clip(u - self._subgradient, -self._allowance, self._allowance)
-        within = np.clip(u, -lasso, lasso)
+        u = u - (u - self._subgradient).clip(-self._allowance, self._allowance)
+        within = u.clip(-lasso, lasso)
         excess = u - within
         curved = ridge > 0
         sparse = ~curved & (lasso > 0)
@@ -210,7 +210,10 @@ class DualityGap:
         """The inverse Hessian of the intercepts. With it, their part of u is made exactly 0."""
         k = self._objective.shape[0]
         hessian = self._ask(InterceptHessian(self._w)).reshape(k, k)
-        return np.linalg.pinv(np.nan_to_num(hessian), 1e-14)
+        hessian = np.where(np.isfinite(hessian), hessian, 0)
+        curvatures, directions = np.linalg.eigh(hessian)
+        is_curved = curvatures > 1e-14 * curvatures[-1]
+        return directions * np.where(is_curved, 1 / curvatures, 0) @ directions.T
 
     @cached_property
     def _reach(self) -> Array:

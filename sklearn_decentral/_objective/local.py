@@ -9,6 +9,7 @@ Least squares works on shifted and scaled targets, and its models and values are
 """
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,8 +50,8 @@ class LocalObjectives:
         self.size = self.shape[0] * self.shape[1]
         strength = formulation.alpha / formulation.total_weight
         self.penalty = Penalty(strength, formulation.l1_ratio, self.shape, columns.intercept)
-        self.target_shift = np.broadcast_to(columns.target_shift, self.loss.n_targets)
-        self.target_scale = np.broadcast_to(columns.target_scale, self.loss.n_targets)
+        self.target_shift = np.zeros(self.loss.n_targets) + columns.target_shift
+        self.target_scale = np.zeros(self.loss.n_targets) + columns.target_scale
         target = self.encoded_targets()
         weight = rows.weight / formulation.total_weight
         self.parts = [
@@ -60,11 +61,13 @@ class LocalObjectives:
         self._is_shifted = bool(columns.shift.any())
         self._is_scaled = bool((self.target_scale != 1).any())
         self.sizes = np.bincount(rows.node + 1, minlength=rows.n_owned + 1)[1:]
+        self.n_rows = int(self.sizes.sum())
         # The rows that the nodes have gone through for gradients. The observer adds nothing.
         self.work: Any = 0
         self._threads = threads
         # The latest results, each with the bytes of its model.
         self._last: tuple[bytes, Array] | None = None
+        self._scored: dict[Shard, tuple[bytes, Array]] = {}
         self._predicted: tuple[bytes, list[Array]] | None = None
 
     def encoded_targets(self) -> Array:
@@ -81,6 +84,8 @@ class LocalObjectives:
 
     def each(self, work: Callable[..., Any], *lists: Sequence[Any]) -> list[Any]:
         """Return ``work(part, ...)`` for each part and its item of each list, using the threads."""
+        if self._threads.size == 1:
+            return list(map(work, self.parts, *lists))
         return self._threads.map(work, list(zip(self.parts, *lists)))
 
     def total(
@@ -91,14 +96,15 @@ class LocalObjectives:
         *lists: Sequence[Any],
     ) -> Array:
         """Join and add up the sums that ``term(part, ...)`` returns, for each node or for all."""
+        if len(self.parts) == 1 and not by_node:
+            sums = term(self.parts[0], *[items[0] for items in lists])
+            return sums[0].ravel() if len(sums) == 1 else np.concatenate(sums, axis=None)
 
         def packed(*arguments: Any) -> Array:
             sums = [array.reshape(len(array), -1) for array in term(*arguments)]
             return sums[0] if len(sums) == 1 else np.concatenate(sums, axis=1)
 
         arguments = list(zip(self.parts, *lists))
-        if not by_node and len(arguments) == 1:
-            return packed(*arguments[0])[0]
         if not by_node:
             return self._threads.sum(packed, arguments, np.zeros((1, width)))[0]
         result = np.zeros((self.n_owned, width))
@@ -106,11 +112,19 @@ class LocalObjectives:
             result[part.shard.nodes] = rows
         return result
 
+    def scores(self, part: Part, w: Array) -> Array:
+        """Return a part's scores at one model. They are kept, and must not be changed."""
+        key = w.tobytes()
+        latest = self._scored.get(part.shard)
+        if latest is None or latest[0] != key:
+            latest = key, part.shard.scores(w.reshape(self.shape))
+            self._scored[part.shard] = latest
+        return latest[1]
+
     def predictions(self, w: Array) -> list[Array]:
         """Return each part's predictions at one model. A proof asks for them many times."""
         if self._predicted is None or self._predicted[0] != w.tobytes():
-            coef = w.reshape(self.shape)
-            predictions = self.each(lambda part: self.loss.predictions(part.shard.scores(coef)))
+            predictions = self.each(lambda part: self.loss.predictions(self.scores(part, w)))
             self._predicted = w.tobytes(), predictions
         return self._predicted[1]
 
@@ -146,8 +160,7 @@ class LocalObjectives:
         """Return the owned nodes' share of each target's mean loss, and of the gradient, at w."""
 
         def term(part: Part) -> list[Array]:
-            scores = part.shard.scores(w.reshape(self.shape))
-            values, slopes = self.loss.values_and_slopes(scores, part.target)
+            values, slopes = self.loss.values_and_slopes(self.scores(part, w), part.target)
             values *= part.weight
             slopes *= part.weight
             return [part.shard.sums(values, by_node), part.shard.row_sums(slopes, by_node)]
@@ -156,14 +169,15 @@ class LocalObjectives:
         if by_node:
             return self.total(term, width, by_node)
         # The same model is often evaluated twice in a row, as by the nodes and the observer.
-        if self._last is None or self._last[0] != w.tobytes():
-            self._last = w.tobytes(), self.total(term, width, by_node)
+        key = w.tobytes()
+        if self._last is None or self._last[0] != key:
+            self._last = key, self.total(term, width, by_node)
         return self._last[1]
 
     def complete(self, w: Array, total: Array) -> tuple[float, Array]:
         """Return the objective and its smooth part's gradient, given the total of `shares`."""
         losses = total[: self.loss.n_targets]
-        return float(losses.sum() + self.penalty.value(w)), self.smooth_gradient(w, total)
+        return float(sum(losses.tolist()) + self.penalty.value(w)), self.smooth_gradient(w, total)
 
     def smooth_gradient(self, w: Array, total: Array) -> Array:
         """Return that gradient alone."""
@@ -175,9 +189,11 @@ class LocalObjectives:
             return total[:1] + self.penalty.value(w)
         return total[: self.loss.n_targets] + self.by_target(self.penalty.terms(w)).sum(axis=1)
 
-    def user_value(self, w: Array, total: Array) -> float:
-        """Return the objective on the user's own targets, given the same total."""
-        return float(self.target_values(w, total) @ np.square(self.target_scale))
+    def user_value(self, target_values: Array) -> float:
+        """Return the objective on the user's own targets, given that of each target here."""
+        if self._is_scaled:
+            target_values = target_values * np.square(self.target_scale)
+        return sum(target_values.tolist())
 
     def unshifted(self, w: Array, sign: int = 1) -> Array:
         """Turn models of the shifted features and targets into the user's, or back at sign -1."""
@@ -196,18 +212,28 @@ class LocalObjectives:
 
     def user_differences(self, differences: Array) -> Array:
         """Turn differences between models into those between the user's models."""
-        shift = self.columns.shift
-        if not (self._is_shifted or self._is_scaled):
+        if self._is_scaled:
+            differences = differences * self._scale_of_coefficients
+        if not self._is_shifted:
             return differences
-        coef = differences.reshape(-1, *self.shape) * self.target_scale[:, None]
-        if self.columns.intercept:
-            coef[..., -1] -= coef[..., :-1] @ shift
-        return coef.reshape(differences.shape)
+        rows = differences.reshape(-1, self.shape[1]).copy()
+        rows[:, -1] -= rows @ self._shift_of_columns
+        return rows.reshape(differences.shape)
 
     def user_gradient(self, gradient: Array) -> Array:
         """Turn a gradient into that of the user's objective, by the user's coefficients."""
-        if not (self._is_shifted or self._is_scaled):
+        if self._is_scaled:
+            gradient = gradient * self._scale_of_coefficients
+        if not self._is_shifted:
             return gradient
-        rows = gradient.reshape(self.shape) * self.target_scale[:, None]
-        rows[:, : len(self.columns.used)] += rows[:, -1:] * self.columns.shift
-        return rows.ravel()
+        rows = gradient.reshape(self.shape)
+        return (rows + rows[:, -1:] * self._shift_of_columns).ravel()
+
+    @cached_property
+    def _scale_of_coefficients(self) -> Array:
+        return self.target_scale.repeat(self.shape[1])
+
+    @cached_property
+    def _shift_of_columns(self) -> Array:
+        """The shifts, and 0 for the intercept. Only a model with an intercept has any."""
+        return np.append(self.columns.shift, 0)

@@ -40,7 +40,7 @@ class Loss(ABC):
 
     @abstractmethod
     def values_and_slopes(self, scores: Array, target: Array) -> tuple[Array, Array]:
-        """Return each row's loss by target, and its derivative. May overwrite `scores`."""
+        """Return each row's loss by target, and its derivative."""
 
     @abstractmethod
     def predictions(self, scores: Array) -> Array:
@@ -79,7 +79,7 @@ class Squared(Loss):
         return np.subtract(scores, target, out=scores)
 
     def values_and_slopes(self, scores: Array, target: Array) -> tuple[Array, Array]:
-        slopes = self.slopes(scores, target)
+        slopes = scores - target
         return np.square(slopes) / 2, slopes
 
     def predictions(self, scores: Array) -> Array:
@@ -112,7 +112,7 @@ class Binomial(Loss):
         return np.divide(target, scores, out=scores)
 
     def values_and_slopes(self, scores: Array, target: Array) -> tuple[Array, Array]:
-        scores *= target
+        scores = scores * target
         # Past this, the loss is the score itself and the slope is 1, to rounding.
         capped = np.minimum(scores, 40)
         scores -= capped
@@ -159,7 +159,7 @@ class Multinomial(Loss):
         return _residuals(self.predictions(scores), target)
 
     def values_and_slopes(self, scores: Array, target: Array) -> tuple[Array, Array]:
-        scores -= scores.max(axis=1, keepdims=True)
+        scores = scores - scores.max(axis=1, keepdims=True)
         own = (scores * target).sum(axis=1, keepdims=True)
         others = np.exp(scores, out=scores)
         others *= ~target
@@ -171,7 +171,7 @@ class Multinomial(Loss):
         return np.log1p(excess) - own, others
 
     def predictions(self, scores: Array) -> Array:
-        scores -= scores.max(axis=1, keepdims=True)
+        scores = scores - scores.max(axis=1, keepdims=True)
         np.exp(scores, out=scores)
         scores /= scores.sum(axis=1, keepdims=True)
         return scores

@@ -55,7 +55,7 @@ class DenseShard:
     """Nodes of nearly one size, padded and stacked. Each node is a group."""
 
     def __init__(self, X: Any, rows: Array, nodes: Array, sizes: Array, columns: Columns) -> None:
-        self.nodes = nodes
+        self.nodes = _as_index(nodes)
         # Padding repeats a node's last row, so it is as harmless as that row.
         slot = np.arange(sizes.max())
         self._real = (slot < sizes[:, None])[:, None, :]
@@ -76,8 +76,7 @@ class DenseShard:
 
     def sums(self, values: Array, by_node: bool) -> Array:
         """Return the sum of the values."""
-        sums = values.sum(axis=2)
-        return sums if by_node else sums.sum(axis=0, keepdims=True)
+        return values.sum(axis=2) if by_node else values.sum(axis=(0, 2))[None]
 
     def row_sums(self, values: Array, by_node: bool, entrywise: Entrywise = None) -> Array:
         """Return the sum of value × row."""
@@ -109,6 +108,12 @@ def _dense_rows(X: Any, rows: Array, columns: Columns) -> Array:
     return A
 
 
+def _as_index(nodes: Array) -> Array | slice:
+    """Return sorted nodes as a slice if they are consecutive, as that makes no copy."""
+    first = int(nodes[0])
+    return slice(first, first + len(nodes)) if nodes[-1] - first + 1 == len(nodes) else nodes
+
+
 def _by_score(values: Array) -> Array:
     return values.swapaxes(0, 1).reshape(values.shape[1], -1)
 
@@ -117,7 +122,7 @@ class SparseShard:
     """A run of nodes as one block-diagonal matrix. The whole shard is one group."""
 
     def __init__(self, X: Any, rows: Array, nodes: Array, sizes: Array, columns: Columns) -> None:
-        self.nodes = nodes
+        self.nodes = _as_index(nodes)
         self._rows = rows
         self._starts = np.concatenate([[0], sizes.cumsum()])
         d = columns.width
@@ -149,7 +154,7 @@ class SparseShard:
     def _blocks(self) -> tuple[Any, Any]:
         """The matrix with each node in columns of its own, and its transpose. They share data."""
         A = self._A
-        width = len(self.nodes) * self._width
+        width = (len(self._starts) - 1) * self._width
         offsets = np.arange(0, width, self._width, dtype=A.indices.dtype)
         blocked = np.repeat(offsets, np.diff(A.indptr[self._starts]))
         blocked += A.indices

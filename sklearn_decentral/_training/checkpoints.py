@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from .._base.stacks import copies_of
 from .._base.typing import Array
 from .._fit.run import Run
 from .._objective.hessian import Hessian
@@ -136,7 +137,7 @@ class SafeguardedDriver(GossipDriver):
             return self._start
         if iteration == self._restarted_at:
             # The run ended inside a restart, so `x` may be in the variables of the last task.
-            return self._region.pull_inside(np.tile(self._stepped, (len(x), 1)))
+            return self._region.pull_inside(copies_of(self._stepped, len(x)))
         return self._region.pull_inside(self._task.to_model(x))
 
     def _checkpoint(self, iteration: int, w: Array) -> tuple[LinearTask, Array]:
@@ -231,7 +232,7 @@ class SafeguardedDriver(GossipDriver):
         self._stepped = task.to_model(z)
         task.control_variate = self._control_variate_after(self._stepped - point.x)
         self.observer.preconditioner = preconditioner
-        return task, np.tile(z, (objective.n_owned, 1))
+        return task, copies_of(z, objective.n_owned)
 
     def _control_variate_after(self, move: Array) -> Array:
         """Return the control variate after a move from the anchor, as well as a node can tell."""
@@ -242,6 +243,6 @@ class SafeguardedDriver(GossipDriver):
         if not (anchor.preconditioner.is_full and is_near):
             return anchor.control_variate
         # The agreed Hessian is the mean of the nodes' own, so the control variate's mean stays 0.
-        objective.work += objective.sizes.sum()
-        own_change = anchor.hessian.products(np.tile(move, (objective.n_owned, 1)))
+        objective.work += objective.n_rows
+        own_change = anchor.hessian.products(copies_of(move, objective.n_owned))
         return anchor.control_variate + own_change - anchor.preconditioner.times(move)

@@ -44,7 +44,7 @@ class GlobalObjective:
 
     def ask(self, question: Question[LocalObjectives]) -> Array:
         """Agree on the answer to a question that takes a pass over the rows."""
-        self.objective.work += self.objective.sizes.sum()
+        self.objective.work += self.objective.n_rows
         with self._communicator.asking(question):
             return self.all_reduce.ask(question, self.objective)
 
@@ -83,7 +83,7 @@ class GlobalObjective:
     def evaluate_each(self, models: Array) -> list[Evaluation]:
         """Agree on the objective at several models that all hold, in one sum."""
         objective = self.objective
-        objective.work += len(models) * objective.sizes.sum()
+        objective.work += len(models) * objective.n_rows
         totals = self.all_reduce.ask(LossAndGradientAtEach(models), objective)
         evaluations = [
             Evaluation(w, *objective.complete(w, total))
@@ -118,7 +118,7 @@ class GlobalObjective:
             vector = image / np.where(largest > 0, largest, 1)[:, None]
             del image
             image = preconditioner.from_gradient(hessian.products(preconditioner.to_model(vector)))
-            self.objective.work += self.objective.sizes.sum()
+            self.objective.work += self.objective.n_rows
             if not worst_node:
                 image[:] = self.all_reduce.mean(image)
         # The largest entry of a vector is 1, unless all are 0.

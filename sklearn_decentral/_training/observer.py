@@ -6,6 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from .._backends import Communicator
+from .._base.stacks import row_dots
 from .._base.typing import Array
 from .._fit.observer import Observer, Snapshot
 from .._objective.hessian import Hessian
@@ -50,7 +51,9 @@ class LinearObserver(Observer):
 
     @cached_property
     def loss_scale(self) -> float:
-        return self._objective.user_value(np.zeros(self._objective.size), self._total_at_zero)
+        objective = self._objective
+        values = objective.target_values(np.zeros(objective.size), self._total_at_zero)
+        return objective.user_value(values)
 
     @cached_property
     def _total_at_zero(self) -> Array:
@@ -97,7 +100,8 @@ class LinearObserver(Observer):
         objective = self._objective
         w = self._mean(models)
         total = self._total_at(w)
-        value = objective.user_value(w, total)
+        values = objective.target_values(w, total)
+        value = objective.user_value(values)
         gradient = objective.smooth_gradient(w, total)
         subgradient = objective.penalty.shortest_subgradient(w, objective.user_gradient(gradient))
         norm = math.sqrt(subgradient @ subgradient)
@@ -117,7 +121,7 @@ class LinearObserver(Observer):
             threshold = objective.penalty.lasso / preconditioner.scale
             residual += np.clip(preconditioner.from_model(w) - residual, -threshold, threshold)
         lengths = np.sqrt(_squares(objective.by_target(residual)))
-        error = self._relative(lengths, objective.target_values(w, total), 10 * value)
+        error = self._relative(lengths, values, 10 * value)
         return Snapshot(
             objective=value, disagreement=disagreement, gradient_norm=norm, gradient_error=error
         )
@@ -133,10 +137,9 @@ class LinearObserver(Observer):
         return describe_outliers(self._objective, self._ask)
 
     def passes(self) -> float:
-        work, rows = self._communicator.sum(
-            np.array([self._objective.work, self._objective.sizes.sum()])
-        )
-        return float(work / rows)
+        counts = np.array([self._objective.work, self._objective.n_rows])
+        work, n_rows = self._communicator.sum(counts).tolist()
+        return float(work / n_rows)
 
     def consensus_error(self, models: Array, snapshot: Snapshot) -> float:
         if self._shared:
@@ -153,11 +156,12 @@ class LinearObserver(Observer):
             # No solver gets below the rounding error of a target's own size.
             size = np.sqrt(2 * self._total_at_zero[: len(values)])
             lengths = np.maximum(lengths - MEAN_ROUNDING * size, 0)
-        error = np.where(values == 0, 0, lengths / np.sqrt(values)).max()
+        # A plain loop is quicker than NumPy, as there are few targets.
+        error = max(map(_over_root, lengths.tolist(), values.tolist()))
         if objective.loss.separable and objective.penalty.is_zero:
             # With no penalty f* may be 0, and then f is the gap. Otherwise f bounds it.
-            error = np.fmin(error, if_separable)
-        return float(self._communicator.max(np.fmin([error], np.inf))[0])
+            error = float(np.fmin(error, if_separable))
+        return float(self._communicator.max(np.array([error]))[0])
 
     def confirms(self, models: Array, tol: float, stalled: bool) -> bool:
         objective = self._objective
@@ -190,6 +194,14 @@ class LinearObserver(Observer):
         return objective.by_target(linear).sum(axis=2) + smoothness * squares / 2
 
 
+def _over_root(length: float, value: float) -> float:
+    """Return length / √value. It is 0 for an exact fit, and infinite after an overflow."""
+    if value == 0:
+        return 0.0
+    ratio = length / math.sqrt(value) if value > 0 else math.nan
+    return math.inf if math.isnan(ratio) else ratio
+
+
 def _distinct(models: Array) -> tuple[Array, int]:
     """Return the rows that are stored, and how many nodes hold each. A broadcast stores one."""
     if models.strides[0] == 0:
@@ -198,4 +210,4 @@ def _distinct(models: Array) -> tuple[Array, int]:
 
 
 def _squares(vectors: Array) -> Array:
-    return np.einsum("...j,...j->...", vectors, vectors)
+    return row_dots(vectors, vectors)

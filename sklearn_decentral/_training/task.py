@@ -58,9 +58,9 @@ class LinearTask(Task):
         return self.preconditioner.from_gradient(g)
 
     def gradient(self, x: Array, active: Array | None = None) -> Array:
-        sizes = self._objective.sizes
-        self._objective.work += sizes.sum() if active is None else sizes @ active
-        gradients = self._objective.gradients(self.to_model(x))
+        objective = self._objective
+        objective.work += objective.n_rows if active is None else objective.sizes @ active
+        gradients = objective.gradients(self.to_model(x))
         if self.control_variate is not None:
             gradients -= self.control_variate
         return self.preconditioner.from_gradient(gradients)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.stacks import row_dots
 from .._base.typing import Array
 from .._objective.penalty import Penalty
 from .._objective.preconditioner import Preconditioner
@@ -34,25 +35,25 @@ class TrustRegion:
     def pull_inside(self, models: Array) -> Array:
         """Return the models, with each one that is outside moved towards the centre."""
         moves = models - self.centre.x
-        share = self._longest_share(models, moves)
-        inside = share >= 1
+        slope, curvature = self._along(models, moves)
+        room = max(self.ceiling - self.centre.value, 0)
+        inside = slope + curvature / 2 <= room
         if inside.all():
             return models
+        # The largest θ with θ·slope + θ²·curvature/2 ≤ room.
+        share = (np.sqrt(slope**2 + 2 * room * curvature) - slope) / curvature
         moves *= share[:, None]
         # A model that has overflowed gives no direction.
-        moves[~(share > 0)] = 0
+        moves[~(np.isfinite(share * curvature) & (share > 0))] = 0
         pulled = np.add(moves, self.centre.x, out=moves)
         pulled[inside] = models[inside]
         return pulled
 
-    def _longest_share(self, models: Array, moves: Array) -> Array:
-        """Return each move's largest θ with f(centre) + θ·slope + θ²·curvature/2 ≤ ceiling."""
+    def _along(self, models: Array, moves: Array) -> tuple[Array, Array]:
+        """Return the slope and the curvature of the bound along each move."""
         penalty = self.bound.penalty
         slope = moves @ self.centre.gradient
         if penalty.has_lasso:
             slope += (np.abs(models) - np.abs(self.centre.x)) @ penalty.lasso
         whitened = self.bound.matrix.from_model(moves)
-        curvature = self.bound.smoothness * np.einsum("ij,ij->i", whitened, whitened)
-        room = max(self.ceiling - self.centre.value, 0)
-        share = (np.sqrt(slope**2 + 2 * curvature * room) - slope) / curvature
-        return np.where(np.isfinite(share * curvature), share, 0)
+        return slope, self.bound.smoothness * row_dots(whitened, whitened)

@@ -1,9 +1,11 @@
 """The default method."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
+from .._base.stacks import row_dots
 from .._base.typing import Array
 from ._base import Solver, State
 from ._problem import Problem
@@ -61,7 +63,7 @@ class TrackedProjGD(Solver):
         return State(x=x, v=x, correction=np.zeros_like(x), t=np.zeros((len(x), 1)))
 
     def step(self, state: State, problem: Problem) -> State:
-        damping = _damping(problem)
+        damping = _damping(problem.contraction, problem.symmetric, problem.static)
         # One name serves for each stage, as these are the largest arrays of a fit.
         x = self._gradient_step(state, problem)
         x, correction = self._project(x, state, problem, damping)
@@ -79,24 +81,23 @@ class TrackedProjGD(Solver):
         self, x: Array, state: State, problem: Problem, damping: _Damping
     ) -> tuple[Array, Array]:
         """Return Mix_k of `x` (Rogozin and Gasnikov), and the correction with what that moved."""
-        change = damping.mixing_weight * (problem.project(x) - x)
+        projected = problem.project(x)
+        if damping.mixing_weight == damping.tracking_gain == 1:
+            return projected, state.correction + (projected - x)
+        change = damping.mixing_weight * (projected - x)
         return x + change, state.correction + damping.tracking_gain * change
 
     def _adaptive_restart(self, x: Array, move: Array, state: State) -> Array:
         """Return each node's iterations since its last restart (O'Donoghue and Candès)."""
-        moved_uphill = _row_dots(state.v - x, move) > 0
+        moved_uphill = row_dots(state.v - x, move) > 0
         # Too long a step makes X oscillate, which the test for uphill does not see.
-        turned_back = _row_dots(state.v - state.x, move) < 0
-        return np.where(moved_uphill | turned_back, 0, state.t + 1)
+        turned_back = row_dots(state.v - state.x, move) < 0
+        return (state.t + 1) * ~(moved_uphill | turned_back)[:, None]
 
     def _extrapolate(self, x: Array, move: Array, t: Array, damping: _Damping) -> Array:
         """Return V⁺ = X⁺ + β(X⁺ − X), with Nesterov's momentum β (Beck and Teboulle)."""
         momentum = np.minimum(t / (t + 3), damping.most_momentum)
         return x + momentum * move
-
-
-def _row_dots(a: Array, b: Array) -> Array:
-    return np.einsum("ij,ij->i", a, b)[:, None]
 
 
 def _margin(static: bool) -> float:
@@ -108,7 +109,8 @@ def _margin(static: bool) -> float:
     return 10 if static else 3
 
 
-def _damping(problem: Problem) -> _Damping:
+@lru_cache(maxsize=1)
+def _damping(contraction: float, symmetric: bool, static: bool) -> _Damping:
     """Return what keeps the iteration stable. It does nothing unless k is small for the graph.
 
     A mode of Mix_k with eigenvalue λ is stable only for −1/(3 + 4β) < λ < 1/(2β), so Mix_k is
@@ -116,8 +118,7 @@ def _damping(problem: Problem) -> _Damping:
     keeps λ above −1/8. The cap of 0.45/λ leaves a tenth of the upper limit. The constants for
     weights that are not symmetric come from tests.
     """
-    contraction = problem.contraction
-    if not problem.symmetric and contraction > 1 / 8:
+    if not symmetric and contraction > 1 / 8:
         # The eigenvalues may be complex, and no blend moves them all to safety.
         return _Damping(
             mixing_weight=1,
@@ -127,7 +128,7 @@ def _damping(problem: Problem) -> _Damping:
     mixing_weight = min(1, (9 / 8) / (1 + contraction))
     top_eigenvalue = 1 - mixing_weight * (1 - contraction)
     tracking_gain = 1.0
-    if not problem.static:
+    if not static:
         # Changing weights also shake the correction, so it must settle more slowly than they mix.
         tracking_gain = min(1, 2 * (1 - top_eigenvalue))
     return _Damping(

@@ -76,7 +76,7 @@ class LossAndGradient(Question[LocalObjectives]):
         shares = source.shares(self.w, by_node)
         if self.hessian is None:
             return shares
-        return np.hstack([shares, self.hessian.answer(source, by_node)])
+        return np.concatenate([shares, self.hessian.answer(source, by_node)], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)

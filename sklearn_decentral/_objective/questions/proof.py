@@ -54,7 +54,7 @@ class DualPoint(Question[LocalObjectives]):
             slopes, gaps = source.loss.dual(predictions, part.target, changes)
             if source.loss.relative:
                 # Huge scores of two classes may differ only in digits that rounding has changed.
-                error = np.spacing(part.shard.scores(self.w.reshape(source.shape)))
+                error = np.spacing(source.scores(part, self.w))
                 variance = predictions * (1 - predictions)
                 gaps += (variance * error**2).sum(axis=1, keepdims=True) / 2
             return [

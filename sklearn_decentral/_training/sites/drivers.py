@@ -64,7 +64,7 @@ class SiteDriver(Driver):
         gradient_norm = math.nan
         if (total := self._all_reduce.recall(w)) is not None:
             total = total[: objective.loss.n_targets + len(w)]
-            value = objective.user_value(w, total)
+            value = objective.user_value(objective.target_values(w, total))
             gradient = objective.user_gradient(objective.complete(w, total)[1])
             gradient_norm = math.hypot(*objective.penalty.shortest_subgradient(w, gradient))
         elif decider.latest_row is not None and np.array_equal(w, self._recorded):
