@@ -12,6 +12,8 @@ from ..graphs._schedule import Nodes
 from ..solvers import Solver
 from .data import Targets
 
+_ENTRIES_AT_A_TIME = 2**16
+
 
 @dataclass(frozen=True, kw_only=True)
 class NodeModels:
@@ -85,7 +87,10 @@ class FitResult(NodeModels):
 
 def mean_model(models: Array) -> Array:
     """Return the mean over the nodes, exactly where all of them agree."""
-    return models[0] + sum(model - models[0] for model in models[1:]) / len(models)
+    # A few nodes at a time, as a copy of all models might not fit in memory.
+    step = max(_ENTRIES_AT_A_TIME // max(models[0].size, 1), 1)
+    blocks = (models[i : i + step] - models[0] for i in range(0, len(models), step))
+    return models[0] + sum(block.sum(axis=0) for block in blocks) / len(models)
 
 
 def _label_array(nodes: Nodes) -> Array:

@@ -1,8 +1,8 @@
 """The rows of many nodes, laid out so that one product serves them all.
 
-A shard holds its own float64 copy of the rows of some nodes, with a column of ones for the
-intercept. Values that belong to rows have shape (groups, score rows, data rows). A sum over
-rows has a leading axis: of the shard's nodes if `by_node`, and else of length 1.
+A shard holds its own float64 copy of the rows of some nodes. In its products, a row ends with a 1
+for the intercept. Values that belong to rows have shape (groups, score rows, data rows). A sum
+over rows has a leading axis: of the shard's nodes if `by_node`, and else of length 1.
 """
 
 import math
@@ -15,7 +15,7 @@ from scipy import sparse
 
 from .._base.thread_pool import ThreadPool
 from .._base.typing import Array
-from .csr import csr_of
+from .csr import csr_of, transposed
 from .grams import SparseGrams, dense_grams
 
 # A shard this small stays in the processor's cache between the two products of a gradient.
@@ -64,7 +64,7 @@ class DenseShard:
 
     def take(self, values: Array) -> Array:
         """Lay out the caller's values, of shape (rows, score rows)."""
-        return np.ascontiguousarray(values[self._rows].swapaxes(1, 2))
+        return np.ascontiguousarray(values.take(self._rows, axis=0).swapaxes(1, 2))
 
     def weigh(self, weight: Array) -> Array:
         """Lay out the caller's weights. Padding gets 0."""
@@ -119,34 +119,26 @@ def _by_score(values: Array) -> Array:
 
 
 class SparseShard:
-    """A run of nodes as one block-diagonal matrix. The whole shard is one group."""
+    """A run of nodes as one block-diagonal matrix. The whole shard is one group.
+
+    The intercept's ones are not stored, as putting them in would take one more copy of the rows.
+    """
 
     def __init__(self, X: Any, rows: Array, nodes: Array, sizes: Array, columns: Columns) -> None:
         self.nodes = _as_index(nodes)
         self._rows = rows
+        self._sizes = sizes
         self._starts = np.concatenate([[0], sizes.cumsum()])
-        d = columns.width
-        self._width = d
+        self._has_intercept = columns.intercept
         A = columns.of(X[rows])
-        index = np.int32 if max(len(nodes) * d, A.nnz + len(rows)) < 2**31 else np.int64
+        self._d = A.shape[1]
+        index = np.int32 if max(len(nodes) * self._d, A.nnz) < 2**31 else np.int64
         data = A.data.astype(float, copy=False)
         indices = A.indices.astype(index, copy=False)
-        starts = A.indptr.astype(index)
         if columns.shift.any():
-            data -= columns.shift[indices]
-        if columns.intercept:
-            starts += np.arange(len(starts), dtype=index)
-            old = np.ones(starts[-1], dtype=bool)
-            old[starts[1:] - 1] = False
-            new_data = np.ones(len(old))
-            new_indices = np.full(len(old), d - 1, dtype=index)
-            new_data[old] = data
-            new_indices[old] = indices
-            data = new_data
-            indices = new_indices
-        self._A = sparse.csr_array((data, indices, starts), shape=(len(rows), d))
-        # Building a transpose is slow enough to do only once.
-        self._At = self._A.T
+            data -= columns.shift.take(indices)
+        self._A = csr_of(data, indices, A.indptr.astype(index, copy=False), self._d)
+        self._At = transposed(self._A)
         self._grams: SparseGrams | None = None
         self._keeps = X.nnz <= _KEPT_ENTRIES
 
@@ -154,16 +146,16 @@ class SparseShard:
     def _blocks(self) -> tuple[Any, Any]:
         """The matrix with each node in columns of its own, and its transpose. They share data."""
         A = self._A
-        width = (len(self._starts) - 1) * self._width
-        offsets = np.arange(0, width, self._width, dtype=A.indices.dtype)
+        width = len(self._sizes) * self._d
+        offsets = np.arange(0, width, self._d, dtype=A.indices.dtype)
         blocked = np.repeat(offsets, np.diff(A.indptr[self._starts]))
         blocked += A.indices
-        B = sparse.csr_array((A.data, blocked, A.indptr), shape=(A.shape[0], width))
-        return B, B.T
+        B = csr_of(A.data, blocked, A.indptr, width)
+        return B, transposed(B)
 
     def take(self, values: Array) -> Array:
         """Lay out the caller's values, of shape (rows, score rows)."""
-        return np.ascontiguousarray(values[self._rows].T)[None]
+        return np.ascontiguousarray(values.take(self._rows, axis=0).T)[None]
 
     def weigh(self, weight: Array) -> Array:
         """Lay out the caller's weights."""
@@ -171,14 +163,11 @@ class SparseShard:
 
     def scores(self, coef: Array) -> Array:
         """Score rows by their node's model, or by one model of shape (score rows, columns)."""
-        matrix = self._A if coef.ndim == 2 else self._blocks[0]
-        n_scores = coef.shape[-2]
-        if n_scores == 1:
-            return (matrix @ coef.ravel())[None, None]
-        if n_scores <= _FEW_SCORES:
-            return np.array([[matrix @ coef[..., i, :].ravel() for i in range(n_scores)]])
-        columns = coef.swapaxes(-1, -2).reshape(matrix.shape[1], -1)
-        return np.ascontiguousarray((matrix @ columns).T)[None]
+        is_shared = coef.ndim == 2
+        scores = _times(self._A if is_shared else self._blocks[0], coef[..., : self._d])
+        if self._has_intercept:
+            scores += coef[:, -1:] if is_shared else coef[..., -1].T.repeat(self._sizes, axis=1)
+        return scores[None]
 
     def sums(self, values: Array, by_node: bool) -> Array:
         """Return the sum of the values."""
@@ -191,16 +180,38 @@ class SparseShard:
         At = self._blocks[1] if by_node else self._At
         if entrywise is not None:
             At = sparse.csc_array((entrywise(At.data), At.indices, At.indptr), shape=At.shape)
-        return (At @ values[0].T).reshape(-1, self._width, values.shape[1]).swapaxes(1, 2)
+        sums = (At @ values[0].T).reshape(-1, self._d, values.shape[1]).swapaxes(1, 2)
+        if not self._has_intercept:
+            return sums
+        of_ones = self.sums(values, by_node)[..., None]
+        if entrywise is not None:
+            of_ones *= entrywise(np.ones(1))
+        return np.concatenate([sums, of_ones], axis=2)
 
     def grams(self, values: Array, by_node: bool) -> Array:
         """Return the sum of value × row rowᵀ, packed."""
-        if not by_node:
+        if by_node:
+            runs = map(slice, self._starts[:-1], self._starts[1:])
+            packed = np.array([SparseGrams(self._A[run])(values[0][:, run]) for run in runs])
+        else:
             grams = self._grams or SparseGrams(self._A, reused=self._keeps)
             self._grams = grams if self._keeps else None
-            return grams(values[0])[None]
-        runs = map(slice, self._starts[:-1], self._starts[1:])
-        return np.array([SparseGrams(self._A[run])(values[0][:, run]) for run in runs])
+            packed = grams(values[0])[None]
+        if not self._has_intercept:
+            return packed
+        # The intercept has the last row of the triangle.
+        return np.concatenate([packed, self.row_sums(values, by_node)], axis=2)
+
+
+def _times(matrix: Any, coef: Array) -> Array:
+    """Return the matrix's product with each score row, in which all nodes' coefficients line up."""
+    n_scores = coef.shape[-2]
+    if n_scores == 1:
+        return (matrix @ coef.ravel())[None]
+    if n_scores <= _FEW_SCORES:
+        return np.array([matrix @ coef[..., i, :].ravel() for i in range(n_scores)])
+    columns = coef.swapaxes(-1, -2).reshape(matrix.shape[1], -1)
+    return np.ascontiguousarray((matrix @ columns).T)
 
 
 Shard = DenseShard | SparseShard

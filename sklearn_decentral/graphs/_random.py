@@ -50,12 +50,18 @@ class ErdosRenyi(Schedule):
         while True:
             hits = _successes(batch * n_pairs, p, rng)
             ends = np.searchsorted(hits, np.arange(batch + 1) * n_pairs)
-            # Number the pairs by the gap around a circle, then by the first node.
-            pair = _remainder(hits, max(n_pairs, 1))
-            tail = _remainder(pair, n)
-            head = _remainder(tail + pair // n + 1, n)
+            tail, head = _ends_of(_remainder(hits, max(n_pairs, 1)), n)
             for links in split_into_rounds(n, tail, head, ends):
                 yield from itertools.repeat(links, self.period)
+
+
+def _ends_of(pair: Array, n: int) -> tuple[Array, Array]:
+    """Return the nodes of pairs that are numbered by the gap around a circle, then by the first."""
+    gap = pair // n
+    tail = pair - gap * n
+    gap += tail
+    gap += 1
+    return tail, _remainder(gap, n)
 
 
 def _remainder(values: Array, divisor: int) -> Array:
@@ -69,11 +75,18 @@ def _successes(n_trials: int, p: float, rng: np.random.Generator) -> Array:
         return np.arange(n_trials * int(p))
     expected = p * n_trials
     size = int(expected + 4 * math.sqrt(expected)) + 4
-    hits = np.array([-1])
-    while hits[-1] < n_trials:
-        waits = np.minimum(rng.standard_exponential(size) / -math.log1p(-p), n_trials)
-        hits = np.concatenate([hits, hits[-1] + np.cumsum(waits.astype(np.int64) + 1)])
-    return hits[1 : np.searchsorted(hits, n_trials)]
+    runs = []
+    last = -1
+    while last < n_trials:
+        waits = rng.standard_exponential(size)
+        waits /= -math.log1p(-p)
+        steps = np.minimum(waits, n_trials, out=waits).astype(np.int64)
+        steps += 1
+        steps[0] += last
+        runs.append(np.cumsum(steps, out=steps))
+        last = steps[-1]
+    hits = runs[0] if len(runs) == 1 else np.concatenate(runs)
+    return hits[: np.searchsorted(hits, n_trials)]
 
 
 class RandomGeometric(Schedule):

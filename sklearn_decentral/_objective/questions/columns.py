@@ -11,6 +11,9 @@ from ..placed import PlacedRows
 from .base import Question
 from .targets import TargetMoments
 
+# The rows that rule out most columns of one sign.
+_FIRST_ROWS = 256
+
 
 @dataclass(frozen=True, eq=False)
 class CountUsedColumns(Question[PlacedRows]):
@@ -96,32 +99,46 @@ def _reports(X: Any, node: Array, n_owned: int) -> Array:
     near = np.where(low > 0, low, high)
     far = np.where(low > 0, high, low)
     middle = near + near * ((far - near) / (far + near))
-    reports = np.hstack([np.where(one_sign, sign * middle, used) for sign in (1, -1)])
+    reports = np.concatenate([np.where(one_sign, sign * middle, used) for sign in (1, -1)], axis=1)
     reports[np.bincount(node, minlength=n_owned) == 0] = -np.inf
     return reports
 
 
 def _merged_reports(X: Any, node: Array, n_owned: int) -> Array:
     """Return what the largest of all `_reports` implies, from the few columns of one sign."""
-    d = X.shape[1]
     if sparse.issparse(X):
-        is_nonzero = X.data != 0
-        used = np.bincount(X.indices if is_nonzero.all() else X.indices[is_nonzero], None, d)
-        one_sign = np.flatnonzero(used == len(node))
-        if len(one_sign):
-            positive = np.bincount(X.indices, X.data > 0, d)[one_sign]
-            one_sign = one_sign[(positive == 0) | (positive == len(node))]
+        used = _has_entries(X)
+        one_sign = _of_one_sign_at_first(X)
+        columns = X[:, one_sign].toarray(order="F") if len(one_sign) else np.empty((len(node), 0))
+        is_one_sign = (columns > 0).all(axis=0) | (columns < 0).all(axis=0)
+        one_sign = one_sign[is_one_sign]
+        columns = columns[:, is_one_sign]
     else:
         low = X.min(axis=0)
         high = X.max(axis=0)
         used = (low != 0) | (high != 0)
-        one_sign = np.flatnonzero((low > 0) | (high < 0))
-    merged = np.tile(used > 0, (2, 1)).astype(float)
+        (one_sign,) = ((low > 0) | (high < 0)).nonzero()
+        columns = X.take(one_sign, axis=1)
+    merged = np.array([used, used], dtype=float)
     if len(one_sign):
-        columns = X[:, one_sign].toarray() if sparse.issparse(X) else X[:, one_sign]
-        reports = _reports(columns, node, n_owned)
-        merged[:, one_sign] = reports.max(axis=0).reshape(2, -1)
+        merged[:, one_sign] = _reports(columns, node, n_owned).max(axis=0).reshape(2, -1)
     return merged.ravel()
+
+
+def _has_entries(X: Any) -> Array:
+    """Return whether each column of a sparse matrix has a non-zero."""
+    # The columns' sums take a third of the time of a count, and usually settle it.
+    if (np.ones(X.shape[0]) @ X).all():
+        return np.ones(X.shape[1], dtype=bool)
+    return np.bincount(X.indices[X.data != 0], minlength=X.shape[1]) > 0
+
+
+def _of_one_sign_at_first(X: Any) -> Array:
+    """Return the columns of a sparse matrix that have one sign in each of its first rows."""
+    n_rows = min(X.shape[0], _FIRST_ROWS)
+    first = slice(X.indptr[n_rows])
+    signs = np.bincount(X.indices[first], np.sign(X.data[first], dtype=float), X.shape[1])
+    return np.flatnonzero(np.abs(signs) == n_rows)
 
 
 def _ranges(X: Any, node: Array, n_owned: int) -> Array:
