@@ -11,8 +11,10 @@ _SIMULATED = {"n_nodes": None, "graph": "erdos-renyi", "partition": "iid"}
 
 def check_backend_is_meant(estimator: Any, node_ids: Any) -> None:
     """Refuse a made-up network between sites, and warn of a site that fits alone by a slip."""
+    if estimator.backend != "sites" and current_session() is None:
+        return
     given = _made_up(estimator, node_ids)
-    if estimator.backend == "simulated" and not given and current_session() is not None:
+    if estimator.backend == "simulated" and not given:
         warnings.warn(
             f"{type(estimator).__name__} has backend='simulated' inside `with Site(...)`, so it "
             "learns from this site's rows alone. Give it backend='sites', or n_nodes if a "

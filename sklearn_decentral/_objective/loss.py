@@ -13,6 +13,8 @@ from .grams import pairs_of
 
 # Leaving out the pairs of classes this unlikely changes a row's Hessian by about twice this share.
 _UNLIKELY = 0.01
+# Past this score for the wrong class, the loss is the score itself and the slope is 1, to rounding.
+_LINEAR = 40
 
 
 class Loss(ABC):
@@ -112,15 +114,17 @@ class Binomial(Loss):
         return np.divide(target, scores, out=scores)
 
     def values_and_slopes(self, scores: Array, target: Array) -> tuple[Array, Array]:
-        scores = scores * target
-        # Past this, the loss is the score itself and the slope is 1, to rounding.
-        capped = np.minimum(scores, 40)
-        scores -= capped
-        odds = np.exp(capped, out=capped)
-        scores += np.log1p(odds)
+        margins = scores * target
+        if margins.max() <= _LINEAR:
+            odds = np.exp(margins, out=margins)
+            values = np.log1p(odds)
+        else:
+            capped = np.minimum(margins, _LINEAR)
+            odds = np.exp(capped)
+            values = margins - capped + np.log1p(odds)
         odds /= odds + 1
         odds *= target
-        return scores, odds
+        return values, odds
 
     def predictions(self, scores: Array) -> Array:
         odds = np.exp(scores)
@@ -203,7 +207,7 @@ class Multinomial(Loss):
 
 def _cautious(p: Array, q: Array, wrong: Array) -> Array:
     # A row on the wrong side will cross the steepest part on its way back.
-    return np.where(wrong, 0.25, p * q)
+    return np.maximum(p * q, 0.25 * wrong)
 
 
 def _residuals(probabilities: Array, target: Array) -> Array:
