@@ -16,6 +16,7 @@ from ..network import Network
 from .merge_rules import MergeRule
 from .routes import Record, Routes
 from .timing import Timing
+from .two_way import first_heights
 from .values import Values
 
 # An all-reduce is checked for progress after each run of this many rounds.
@@ -32,7 +33,7 @@ class AllReduce:
         self.rule = rule or MergeRule(timing)
         # The rounds by which each all-reduce moved the run on.
         self.durations: list[int] = []
-        self._root_timestamps = np.full(network.n_nodes, -1)
+        self._heights = first_heights(network.n_nodes)
 
     def ask(self, question: Question[Source], source: Source) -> Array:
         """Return the combination of all nodes' answers to a question."""
@@ -75,7 +76,7 @@ class AllReduce:
         if network.n_nodes > 1:
             merging = self.rule.merging(value_bytes, has_matrix)
             record = self._known_or_run(merging, value_bytes, values)
-            self._root_timestamps = record.root_timestamps
+            self._heights = record.heights
             network.finish(record.done, record.last_published_at + self.timing.spread_rounds)
         self.durations.append(network.rounds - before)
 
@@ -84,7 +85,7 @@ class AllReduce:
         network = self.network
         start = network.ready
         records = self.timing.records
-        key = merging, value_bytes, start.tobytes(), self._root_timestamps.tobytes()
+        key = merging, value_bytes, start.tobytes(), self._heights.tobytes()
         record = records.get(key)
         if record is not None and values is None and record.end <= network.budget:
             network.charge_rounds(record.first, record.sent, record.n_replies)
@@ -103,8 +104,8 @@ class AllReduce:
     ) -> Record:
         """Run rounds until the all-reduce is over, the budget is spent, or the network is split."""
         network = self.network
-        root_timestamps = self._root_timestamps.copy()
-        routes = self.timing.routes(start, root_timestamps, merging)
+        heights = self._heights.copy()
+        routes = self.timing.routes(start, heights, merging)
         payload_size = routes.sizes.payload(value_bytes)
         first = int(start.min())
         watchdog = _Watchdog(network, self.timing, first)
@@ -126,7 +127,7 @@ class AllReduce:
             n_replies=routes.n_replies,
             done=routes.done,
             last_published_at=routes.last_published_at,
-            root_timestamps=root_timestamps,
+            heights=heights,
         )
 
     def _is_out_of_rounds(self, t: int, routes: Routes, watchdog: "_Watchdog") -> bool:

@@ -11,6 +11,7 @@ from ..._base.typing import Array
 from ..._protocols.all_reduce import Merging, MessageSizes
 from ...graphs._topology import PROBE_STREAM
 from .timing import Timing
+from .two_way import first_heights
 
 # The copies of a matrix with fewer bytes than this cost little more than the advertisements.
 _LARGE = 1024
@@ -109,11 +110,11 @@ class Cheapest(MergeRule):
         n_samples = 1 if timing.topology.static_symmetric else _N_SAMPLES
         longest = n_samples * _PATIENCE * (timing.sum_rounds + _PATIENCE * timing.spread_rounds)
         rounds = enumerate(islice(timing.topology.rounds(PROBE_STREAM), longest))
-        root_timestamps = np.full(n, -1)
+        heights = first_heights(n)
         cost = _Cost()
         start = 0
         for _ in range(n_samples):
-            routes = timing.routes(np.full(n, start), root_timestamps, merging)
+            routes = timing.routes(np.full(n, start), heights, merging)
             for t, links in rounds:
                 sent = routes.run_round(t, links, cost.send)
                 cost.n_payloads += sum(len(transfers.sender) for transfers in sent)

@@ -44,7 +44,7 @@ class Record(NamedTuple):
     n_replies: int
     done: Array
     last_published_at: int
-    root_timestamps: Array
+    heights: Array
 
     @property
     def end(self) -> int:
@@ -69,13 +69,11 @@ class Routes(ABC):
         self.done = np.full(n, NEVER)
         self.n_done = 0
 
-        # By node: the count and the id of its unpublished partial sum, or 0 and n for none.
+        # By node: the count of its unpublished partial sum, or 0 for none.
         self.unpublished_count = np.ones(n, dtype=np.int64)
-        self.unpublished_id = np.arange(n)
         self.n_unpublished = n
 
         # In the order of publication.
-        self.published_id = _NO_NODES
         self.published_count = _NO_NODES
         self.last_published_at = 0
         # The nodes that published at the end of the latest round.
@@ -88,7 +86,6 @@ class Routes(ABC):
 
         self._publish_at = start + merge_rounds
         self._first_due = int(self._publish_at.min())
-        self._all_largest = np.full(n, _LARGEST)
 
     @abstractmethod
     def _exchange(self, t: int, links: Links, send: Send) -> list[Transfers]:
@@ -109,9 +106,11 @@ class Routes(ABC):
         if self.n_unpublished == 1 or (self.n_unpublished > 1 and t + 1 >= self._first_due):
             self._publish(self._due(t), t + 1)
         if self.n_unpublished == 0:
-            (finished,) = ((self.covered == self.n_nodes) & (self.done == NEVER)).nonzero()
-            self.done[finished] = t + 1
-            self.n_done += len(finished)
+            has_total = self.covered == self.n_nodes
+            n_done = int(np.count_nonzero(has_total))
+            if n_done > self.n_done:
+                np.minimum(self.done, t + 1, out=self.done, where=has_total)
+                self.n_done = n_done
         return sent
 
     def _due(self, t: int) -> Array:
@@ -126,7 +125,6 @@ class Routes(ABC):
         if len(nodes) == 0:
             return
         counts = self.unpublished_count[nodes]
-        self.published_id = np.concatenate([self.published_id, self.unpublished_id[nodes]])
         self.published_count = np.concatenate([self.published_count, counts])
         self.publishers = nodes
         self.last_published_at = t
@@ -138,17 +136,13 @@ class Routes(ABC):
         self.covered[nodes] += counts
 
         self.unpublished_count[nodes] = 0
-        self.unpublished_id[nodes] = self.n_nodes
         self.n_unpublished -= len(nodes)
 
     def _hand_over(self, child: Array, parent: Array) -> Transfers:
         """Merge each child's unpublished partial sum into its parent's."""
         counts = self.unpublished_count[child]
-        ids = self.unpublished_id[child]
         self.unpublished_count[child] = 0
-        self.unpublished_id[child] = self.n_nodes
         np.add.at(self.unpublished_count, parent, counts)
-        np.minimum.at(self.unpublished_id, parent, ids)
         self.n_unpublished = int(np.count_nonzero(self.unpublished_count))
         return Transfers(sender=child, receiver=parent, item=UNPUBLISHED)
 
@@ -161,11 +155,11 @@ class Routes(ABC):
     def _chunks(self, n_arcs: int) -> list[slice]:
         """Cut the published partial sums into runs that are small enough to pair with all arcs."""
         step = max(1, _CHUNK // max(n_arcs, self.n_nodes))
-        return [slice(i, i + step) for i in range(0, len(self.published_id), step)]
+        return [slice(i, i + step) for i in range(0, len(self.published_count), step)]
 
     def _minimum_by_node(self, node: Array, value: Array) -> tuple[Array, Array]:
         """Return the distinct nodes, and the lowest value of each."""
-        lowest = self._all_largest.copy()
+        lowest = np.full(self.n_nodes, _LARGEST)
         np.minimum.at(lowest, node, value)
         (found,) = (lowest < _LARGEST).nonzero()
         return found, lowest[found]

@@ -17,7 +17,7 @@ from ..flooding import measure_flooding_time
 from .lossy import LossyRoutes
 from .one_way import OneWayRoutes
 from .routes import NEVER, Record, Routes
-from .two_way import TwoWayRoutes
+from .two_way import TwoWayRoutes, first_heights
 
 _N_MERGE_SAMPLES = 3
 
@@ -33,13 +33,13 @@ class Timing:
         # The all-reduces in the rounds that the topology keeps, by all that they depend on.
         self.records: dict[Hashable, Record] = {}
 
-    def routes(self, start: Array, root_timestamps: Array, merging: Merging) -> Routes:
+    def routes(self, start: Array, heights: Array, merging: Merging) -> Routes:
         """Return the first state of an all-reduce, for the network's kind of link."""
         if self.topology.traits.lossy:
             return LossyRoutes(start)
         if self.topology.one_way:
             return OneWayRoutes(start, merging.rounds)
-        return TwoWayRoutes(start, merging, root_timestamps)
+        return TwoWayRoutes(start, merging, heights)
 
     @cached_property
     def _flooding_times(self) -> list[int]:
@@ -89,11 +89,11 @@ class Timing:
             # Everything reaches the root along a tree.
             return NEVER
         rounds = self.topology.rounds(PROBE_STREAM)
-        root_timestamps = np.full(self.topology.n_nodes, -1)
+        heights = first_heights(self.topology.n_nodes)
         best = []
         t = 0
         for _ in range(_N_MERGE_SAMPLES):
-            n_left = self._sample_merge(rounds, t, root_timestamps)
+            n_left = self._sample_merge(rounds, t, heights)
             t += len(n_left)
             # Each partial sum that is left is flooded, and each round of merging delays all nodes.
             durations = self.flooding_time + np.arange(1, len(n_left) + 1)
@@ -107,12 +107,10 @@ class Timing:
             return 2 * self.flooding_time
         return self.merge_rounds + self.flooding_time
 
-    def _sample_merge(
-        self, rounds: Iterator[Links], start: int, root_timestamps: Array
-    ) -> list[int]:
+    def _sample_merge(self, rounds: Iterator[Links], start: int, heights: Array) -> list[int]:
         """Return the number of partial sums that are left after each round, until it is √n."""
         n = self.topology.n_nodes
-        routes = self.routes(np.full(n, start), root_timestamps, Merging(rounds=NEVER))
+        routes = self.routes(np.full(n, start), heights, Merging(rounds=NEVER))
         n_left = []
         for t, links in enumerate(islice(rounds, 3 * self.flooding_time), start):
             routes.run_round(t, links, lambda sender, receiver, messages, size: messages)

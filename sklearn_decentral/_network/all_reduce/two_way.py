@@ -10,6 +10,10 @@ from ..._protocols.all_reduce.two_way import ROOT, TwoWayNode
 from ...graphs import Links
 from .routes import TOTAL, Routes, Send, Transfers
 
+# A height has the node's position in its low bits, and above them this round less its timestamp.
+_POSITIONS = 2**28
+_POSITION_BITS = _POSITIONS - 1
+_FAR_ROUND = 2**31
 # Here a node's first message of a round is one integer. An active node advertises its height,
 # and sets this bit if it has no unpublished partial sum.
 _EMPTY = 2**60
@@ -19,6 +23,11 @@ _NOT_STARTED = 2 * _EMPTY + _HEIGHT_BITS
 _HAS_TOTAL = 3 * _EMPTY + _HEIGHT_BITS
 # A rank that is worse than any host's.
 _NO_HOST = 2**60
+
+
+def first_heights(n_nodes: int) -> Array:
+    """Return the heights of nodes that have had no timestamp from the root."""
+    return (_FAR_ROUND + 1) * _POSITIONS + np.arange(n_nodes)
 
 
 class _Inbox(NamedTuple):
@@ -33,26 +42,26 @@ class TwoWayRoutes(Routes):
     """Partial sums are handed to lower nodes, and published ones are sent on request.
 
     A node's height is the age of its timestamp from the root, and then its position.
-    `root_timestamps` outlives the all-reduce, and is updated in place.
+    `heights` outlives the all-reduce, and is updated in place.
     """
 
     n_replies = TwoWayNode.n_replies
 
-    def __init__(self, start: Array, merging: Merging, root_timestamps: Array) -> None:
+    def __init__(self, start: Array, merging: Merging, heights: Array) -> None:
         super().__init__(start, merging.rounds)
         self._invites = merging.invites
-        self._root_timestamps = root_timestamps
+        self._heights = heights
         self._position = np.arange(self.n_nodes)
         self._last_start = int(start.max())
         self._everyone = np.ones(self.n_nodes, dtype=bool)
 
     def _exchange(self, t: int, links: Links, send: Send) -> list[Transfers]:
+        height = self._heights
         if self.start[ROOT] <= t < self.done[ROOT]:
-            self._root_timestamps[ROOT] = t
-        height = (t - self._root_timestamps) * self.n_nodes + self._position
+            height[ROOT] = (_FAR_ROUND - t) * _POSITIONS + ROOT
         active = self._active(t)
         inbox = self._advertise(t, links, height, active, send)
-        lowest = self._update_timestamps(t, inbox, height, active)
+        lowest = self._lowest_around(inbox, height, active)
 
         sent = []
         if self.n_done > 0:
@@ -62,8 +71,10 @@ class TwoWayRoutes(Routes):
             if self._invites:
                 child, parent = self._prefer_hosts(child, parent, inbox, active, send)
             sent.append(self._merge(t, child, parent, inbox, send))
-        if len(self.published_id) > 0:
+        if len(self.published_count) > 0:
             sent += self._request_partial_sums(inbox, active, send)
+        # Each node takes the newest timestamp, and keeps its position.
+        np.bitwise_or(lowest & ~_POSITION_BITS, self._position, out=height)
         return sent
 
     def _active(self, t: int) -> Array:
@@ -78,26 +89,26 @@ class TwoWayRoutes(Routes):
         message = height + _EMPTY
         if self.n_unpublished > 0:
             message = np.where(self.unpublished_count, height, message)
+        if active is self._everyone and len(self.published_count) == 0:
+            heard = send(sender, receiver, message[sender], self.sizes.advertisement(0))
+            return _Inbox(sender, receiver, heard)
         size = self.sizes.advertisement(self.n_held)
         if active is not self._everyone:
-            inactive = ~active
-            message[inactive] = _NOT_STARTED if t < self._last_start else _HAS_TOTAL
-            size[inactive] = self.sizes.inactive
+            message = np.where(
+                active, message, _NOT_STARTED if t < self._last_start else _HAS_TOTAL
+            )
+            size = np.where(active, size, self.sizes.inactive)
             # An inactive node only replies.
             (used,) = (active[sender] | active[receiver]).nonzero()
             sender = sender[used]
             receiver = receiver[used]
-        heard = send(sender, receiver, message[sender], size[sender])
-        return _Inbox(sender=sender, receiver=receiver, heard=heard)
+        return _Inbox(sender, receiver, send(sender, receiver, message[sender], size[sender]))
 
-    def _update_timestamps(self, t: int, inbox: _Inbox, height: Array, active: Array) -> Array:
-        """Let active nodes take the newest timestamp. Return each one's lowest height around."""
+    def _lowest_around(self, inbox: _Inbox, height: Array, active: Array) -> Array:
+        """Return the lowest height that each active node knows of, and the others' own."""
         lowest = height.copy()
         np.minimum.at(lowest, inbox.receiver, inbox.heard & _HEIGHT_BITS)
-        if active is not self._everyone:
-            lowest = np.where(active, lowest, height)
-        np.subtract(t, lowest // self.n_nodes, out=self._root_timestamps)
-        return lowest
+        return lowest if active is self._everyone else np.where(active, lowest, height)
 
     def _request_total(self, inbox: _Inbox, send: Send) -> Transfers:
         """Ask the first neighbour that has it for the total."""
@@ -118,7 +129,7 @@ class TwoWayRoutes(Routes):
         np.minimum.at(lowest_with_own, inbox.receiver, inbox.heard)
         chosen = np.where(lowest_with_own < height, lowest_with_own, lowest)
         (child,) = np.logical_and(self.unpublished_count, lowest < height).nonzero()
-        return child, chosen[child] % self.n_nodes
+        return child, chosen[child] & _POSITION_BITS
 
     def _prefer_hosts(
         self, child: Array, parent: Array, inbox: _Inbox, active: Array, send: Send

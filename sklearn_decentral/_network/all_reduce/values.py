@@ -21,8 +21,9 @@ class Values:
         # By node: its unpublished values by their ids, and the others by their `Transfers.item`.
         self._unpublished = {node: {node: row} for node, row in zip(owned, rows)}
         self._held: dict[int, dict[int, Array]] = {node: {} for node in owned}
-        # The id of each node's unpublished partial sum, as the round began.
+        # The id of each node's unpublished partial sum, or n for none, and the published ids.
         self._ids = np.arange(len(transport.owns))
+        self._published_ids: list[int] = []
         self._total: Array | None = None
 
     def follow(self, arrived: list[Transfers], routes: Routes) -> None:
@@ -33,18 +34,26 @@ class Values:
             ]
             sender, receiver, items = np.hstack(tables)
             self._move(sender, receiver, items)
-        self._ids = routes.unpublished_id.copy()
-        first_new = len(routes.published_id) - len(routes.publishers)
-        for item, node in enumerate(routes.publishers.tolist(), start=first_new):
+            is_handover = items == UNPUBLISHED
+            self._merge_ids(sender[is_handover], receiver[is_handover])
+        for node in routes.publishers.tolist():
             if node in self._held:
-                self._held[node][item] = self._take_unpublished(node)
+                self._held[node][len(self._published_ids)] = self._take_unpublished(node)
+            self._published_ids.append(int(self._ids[node]))
+            self._ids[node] = len(self._ids)
         for node, held in self._held.items():
             if routes.covered[node] == routes.n_nodes and TOTAL not in held:
                 # One order of addition gives every node the same bits, so one may add for all.
                 if self._total is None:
-                    ids = routes.published_id.tolist()
+                    ids = self._published_ids
                     self._total = self._merged({id: held[item] for item, id in enumerate(ids)})
                 held[TOTAL] = self._total
+
+    def _merge_ids(self, child: Array, parent: Array) -> None:
+        """Give each merged partial sum the lowest id of those that it was made of."""
+        handed_over = self._ids[child]
+        self._ids[child] = len(self._ids)
+        np.minimum.at(self._ids, parent, handed_over)
 
     def _merged(self, by_id: dict[int, Array]) -> Array:
         ordered = [by_id[id] for id in sorted(by_id)]
