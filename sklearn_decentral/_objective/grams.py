@@ -25,8 +25,10 @@ _SET_UP = 2**22
 _NEARLY_ALL = 0.8
 # BLAS multiplies tiles of this many columns, and is slow at a part of one.
 _TILE = 4
-# The rows from which the common columns are told.
-_SAMPLE = 2**10
+# With more entries than this for each column, the common ones are told from a sample. Its step is
+# a prime, as rows of one length would show a step that shares a factor with it only some columns.
+_SAMPLE = 2**8
+_SAMPLE_STEP = 17
 
 
 @lru_cache(maxsize=2)
@@ -121,7 +123,7 @@ class _Block:
             for piece in self._pieces:
                 packed += dense_grams(piece.common.toarray(), weights[:, piece.rows])
             return
-        within, between = self._products_with_common(np.sqrt(weights))
+        within, between = self._products_with_common(weights)
         columns = self._columns
         for i, weight in enumerate(weights):
             gram = self._rare_gram(weight)
@@ -130,12 +132,21 @@ class _Block:
             gram[:, columns] += between[i]
             packed[i] += gram[triangle(len(gram))]
 
-    def _products_with_common(self, roots: Array) -> tuple[Array, Array]:
+    def _products_with_common(self, weights: Array) -> tuple[Array, Array]:
         """Return the products of the common columns with themselves, and with the rare entries."""
-        k = len(roots)
+        k = len(weights)
         m = len(self._columns)
         within = np.zeros((k, self._width, self._width))
         between = np.zeros((k, self._d, self._width))
+        if k == 1 and weights.size and weights.min() == weights.max():
+            # As in a fit's first matrix. The rows then need no scaling.
+            for piece in self._pieces:
+                dense = piece.common.toarray()
+                within += dense.T @ dense
+                between += piece.rare_t @ dense
+            return weights[0, 0] * within[:, :m, :m], weights[0, 0] * between[:, :, :m]
+
+        roots = np.sqrt(weights)
         for piece in self._pieces:
             dense = piece.common.toarray()
             for i, root in enumerate(roots[:, piece.rows, None]):
@@ -146,12 +157,12 @@ class _Block:
 
 
 def _common_columns(A: Any) -> Array:
-    """Return the columns to make dense. They decide only the speed, so a sample of rows will do."""
+    """Return the columns to make dense. They decide only the speed, so a sample will do."""
     n, d = A.shape
     if _is_small(A):
         return np.arange(d)
-    sample = A[np.arange(0, n, max(n // _SAMPLE, 1))]
-    shares = np.bincount(sample.indices, minlength=d) / sample.shape[0]
+    sample = A.indices[:: _SAMPLE_STEP if A.nnz > _SAMPLE * d else 1]
+    shares = np.bincount(sample, minlength=d) * (A.nnz / max(len(sample), 1) / n)
     is_common = shares > _COMMON_AMONG_FEW
     if shares[~is_common].sum() > _FEW:
         is_common = shares > _COMMON

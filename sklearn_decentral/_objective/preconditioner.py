@@ -8,10 +8,9 @@ from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
-from scipy.linalg.blas import dtrmm, dtrmv, dtrsm, dtrsv
-from scipy.linalg.lapack import dpotrf
 
 from .._base.typing import Array
+from .cholesky import Cholesky
 
 
 class Preconditioner:
@@ -131,25 +130,26 @@ class Full(Preconditioner):
         self._spans = list(map(slice, [0, *ends[:-1]], ends))
 
     @cached_property
-    def _roots(self) -> list[Array]:
+    def _factors(self) -> list[Cholesky]:
         distinct = {id(block): block for block in self._blocks}
-        roots = {key: cholesky_factor(block, self._floor) for key, block in distinct.items()}
-        return [roots[id(block)] for block in self._blocks]
+        factors = {key: Cholesky(block, self._floor) for key, block in distinct.items()}
+        return [factors[id(block)] for block in self._blocks]
 
     def __getstate__(self) -> dict[str, object]:
         # Another CPU may factorize a nearly singular matrix quite differently.
-        return vars(self) | {"_roots": self._roots}
+        return vars(self) | {"_factors": self._factors}
 
-    def _apply(self, product: Callable[..., Array], x: Array, transpose: bool) -> Array:
-        roots = self._roots
-        if len(roots) == 1:
-            return product(roots[0], x, transpose)
-        if all(root is roots[0] for root in roots):
-            return product(roots[0], x.reshape(-1, len(roots[0])), transpose).reshape(x.shape)
+    def _apply(self, product: Callable[[Cholesky, Array], Array], x: Array) -> Array:
+        factors = self._factors
+        first = factors[0]
+        if len(factors) == 1:
+            return product(first, x)
+        if all(factor is first for factor in factors):
+            return product(first, x.reshape(-1, len(first.root))).reshape(x.shape)
         parts = [
-            product(root, x[..., span], transpose)
-            for root, span in zip(roots, self._spans)
-            if len(root)
+            product(factor, x[..., span])
+            for factor, span in zip(factors, self._spans)
+            if len(factor.root)
         ]
         return np.concatenate(parts, axis=-1)
 
@@ -161,46 +161,18 @@ class Full(Preconditioner):
         return Full([H.take(i, 0).take(i, 1) for H, i in zip(self._blocks, inside)], self._floor)
 
     def to_model(self, z: Array) -> Array:
-        return self._apply(_solve, z, transpose=True)
+        return self._apply(Cholesky.solve_transposed, z)
 
     def from_model(self, w: Array) -> Array:
-        return self._apply(_multiply, w, transpose=True)
+        return self._apply(Cholesky.multiply_transposed, w)
 
     def from_gradient(self, g: Array) -> Array:
-        return self._apply(_solve, g, transpose=False)
+        return self._apply(Cholesky.solve, g)
 
     def least_gain(self, penalized: Array) -> float:
         inverses = [
-            dtrsm(1.0, root, np.eye(len(root))[:, penalized[span]], lower=True)
-            for root, span in zip(self._roots, self._spans)
+            factor.solve(np.eye(len(factor.root))[penalized[span]])
+            for factor, span in zip(self._factors, self._spans)
             if penalized[span].any()
         ]
         return float(min(np.linalg.svd(T, compute_uv=False).min() for T in inverses) ** 2)
-
-
-def _solve(root: Array, x: Array, transpose: bool) -> Array:
-    """Solve with a lower triangle, or with its transpose, for a vector or for each row."""
-    if x.ndim == 1:
-        return dtrsv(root, x, lower=True, trans=transpose)
-    return dtrsm(1.0, root, x.T, lower=True, trans_a=transpose).T
-
-
-def _multiply(root: Array, x: Array, transpose: bool) -> Array:
-    """Multiply a vector, or each row, by a lower triangle or by its transpose."""
-    if x.ndim == 1:
-        return dtrmv(root, x, lower=True, trans=transpose)
-    return dtrmm(1.0, root, x.T, lower=True, trans_a=transpose).T
-
-
-def cholesky_factor(H: Array, floor: float) -> Array:
-    """Return the lower Cholesky factor. It does not depend on the columns' scales."""
-    diagonal = np.where(H.diagonal() > 1e-300, H.diagonal(), 1)
-    while True:
-        raised = H.copy()
-        np.fill_diagonal(raised, diagonal * (1 + floor))
-        root, failed = dpotrf(raised.T, lower=True, overwrite_a=True)
-        if not failed:
-            return root
-        if floor > len(H):
-            raise np.linalg.LinAlgError("The curvature is not finite.")
-        floor *= 30

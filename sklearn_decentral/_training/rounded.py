@@ -12,9 +12,9 @@ from scipy.linalg import solve_triangular
 
 from .._base.typing import Array
 from .._objective import rounded
+from .._objective.cholesky import cholesky_factor
 from .._objective.grams import triangle, unpacked
 from .._objective.local import LocalObjectives
-from .._objective.preconditioner import cholesky_factor
 from .._objective.questions import HessianAt, LossAndGradient, Question, WithRoundedHessian
 from .global_objective import GlobalObjective
 
