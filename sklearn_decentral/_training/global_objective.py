@@ -1,5 +1,6 @@
 """What the nodes of a linear model agree on by exact sums. All of it is counted."""
 
+import math
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -27,6 +28,9 @@ class GlobalObjective:
 
     Every process of the `communicator` gets the same bits of each result.
     """
+
+    # The evaluations after which a new Hessian is worth its bytes, if anything is known of that.
+    refresh_interval = math.inf
 
     def __init__(
         self,

@@ -21,7 +21,7 @@ from .global_objective import GlobalObjective
 # A basis need not fit its matrix closely, and this keeps it far from singular.
 _BASIS_FLOOR = 1e-12
 # A column's curvature falls by more than this between two refreshes only if it has an outlier.
-_STEEP_FALL = 1e6
+_STEEP_FALL = 1e12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +52,9 @@ class _Bases:
 
 class RoundedObjective(GlobalObjective):
     """Sends each full Hessian rounded, in the basis of the last, for as long as that works.
+
+    Rounding hides the small eigenvalues, and each new basis shows more of them. So a long fit
+    should spend about as many bytes on its matrices as on its gradients.
 
     Outliers make the Hessian change so fast that the last one is no use as a basis. Once the nodes
     have seen that, they send all later Hessians in full.
@@ -96,4 +99,6 @@ class RoundedObjective(GlobalObjective):
         self._bases = _Bases.of(matrices, ridge)
         if bases is not None and (bases.diagonals > _STEEP_FALL * self._bases.diagonals).any():
             self._has_given_up = True
+        matrix_bytes = packed.nbytes if self._has_given_up else len(packed) * rounded.n_bytes(d)
+        self.refresh_interval = matrix_bytes / loss_and_gradient.nbytes
         return np.append(loss_and_gradient, matrices[:, triangle(d)])

@@ -101,6 +101,9 @@ class ReplicatedTask(LinearTask):
         self._first_value = self._first_value or point.value
         return point
 
+    def refresh_interval(self) -> float:
+        return self._global_objective.refresh_interval
+
     def _hessian_at(self, x: Array) -> Hessian:
         objective = self._objective
         if self._may_upgrade and self._evaluations > objective.shape[1] / 4:

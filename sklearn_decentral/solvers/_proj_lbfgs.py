@@ -16,6 +16,9 @@ from ._task import Evaluation
 
 # The iterations before the first refresh of the preconditioner. Each interval doubles the last.
 _FIRST_INTERVAL = 3
+# Past the problem's own interval, it grows only by this factor. It must still grow: a refresh
+# clears the curvature pairs, and on a hard problem only a long run of those finds the way.
+_SLOW_GROWTH = 1.15
 # Iterations with no progress, after which the nodes look for a proof, and after which they stop.
 _IDLE_BEFORE_PROOF = 4
 _IDLE_BEFORE_STOP = 60
@@ -28,16 +31,17 @@ class _RefreshSchedule:
     """When the nodes next agree on the Hessian: at the `interval`-th iteration since they did."""
 
     age: int = 0
-    interval: int = _FIRST_INTERVAL
+    interval: float = _FIRST_INTERVAL
 
     @property
     def is_due(self) -> bool:
         return self.age + 1 >= self.interval
 
-    def after_iteration(self) -> "_RefreshSchedule":
-        if self.is_due:
-            return _RefreshSchedule(age=0, interval=2 * self.interval)
-        return _RefreshSchedule(age=self.age + 1, interval=self.interval)
+    def after_iteration(self, worthwhile_interval: float) -> "_RefreshSchedule":
+        if not self.is_due:
+            return _RefreshSchedule(age=self.age + 1, interval=self.interval)
+        longest = max(worthwhile_interval, _SLOW_GROWTH * self.interval, 2 * _FIRST_INTERVAL)
+        return _RefreshSchedule(age=0, interval=min(2 * self.interval, longest))
 
 
 class ProjLBFGS(Solver):
@@ -111,7 +115,7 @@ class ProjLBFGS(Solver):
             preconditioner=point.metric or state.preconditioner,
             pairs=self._update_pairs(state, point, search_failed),
             iteration=state.iteration + 1,
-            schedule=schedule.after_iteration(),
+            schedule=schedule.after_iteration(problem.refresh_interval),
             stall=state.stall,
             step_size=problem.step_size if search_failed else step_size,
         )

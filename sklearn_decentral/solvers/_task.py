@@ -1,5 +1,6 @@
 """What a front, such as a linear model or `minimize`, gives the solvers."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
@@ -60,6 +61,10 @@ class Task(ABC):
     ) -> bool:
         """Run the nodes' own stop test."""
         raise ValueError("Problem.is_optimal is for a solver that sets searches = True.")
+
+    def refresh_interval(self) -> float:
+        """Return the iterations after which a new Hessian is worth its bytes."""
+        return math.inf
 
     def smoothness(self, worst_node: bool) -> float:
         """Agree on L, or on L_max. Only a front that takes an automatic step is asked."""

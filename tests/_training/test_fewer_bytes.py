@@ -6,6 +6,7 @@ import pytest
 from at_sites import fit_at_sites
 from helpers import Model, assert_centralized, load, small
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import gmean
 from sklearn.base import clone
 from sklearn.linear_model import Ridge
 
@@ -70,6 +71,23 @@ def test_a_model_too_small_to_round_takes_no_more(name):
 def test_other_objectives(data, setting):
     exact, thrifty = both(Model(graph="ring", **setting), *load(data))
     assert share(thrifty, exact) < 0.7
+
+
+def collinear_classes(seed):
+    """Return six nearly separable classes, in unscaled columns that depend on each other."""
+    rng = np.random.default_rng(seed)
+    y = np.arange(300) % 6
+    z = 3 * rng.normal(size=(6, 6))[y] + rng.normal(size=(300, 6))
+    X = np.hstack([z, z @ rng.normal(size=(6, 6)), np.exp(z[:, :4] / 2)])
+    return X * 10 ** rng.uniform(0, 2, 16), y
+
+
+def test_a_long_fit_spends_its_savings_on_fresher_matrices():
+    model = Model(4, graph="ring", l1_ratio=1, alpha=0.1)
+    pairs = [both(model, *collinear_classes(seed)) for seed in range(8)]
+    # The path of one such fit turns on its last digits, so only the mean is steady.
+    assert gmean([thrifty.n_iter_[0] / exact.n_iter_[0] for exact, thrifty in pairs]) < 0.85
+    assert gmean([share(thrifty, exact) for exact, thrifty in pairs]) < 0.7
 
 
 def test_an_outlier_brings_back_full_matrices():
