@@ -60,7 +60,7 @@ def timing_of(graph: Any, nodes: Nodes, seed: int) -> Iterator[Timing]:
     _kept[key] = timing
 
 
-def _describe(value: Any) -> Hashable | None:
+def _describe(value: Any) -> tuple[Any, ...] | None:
     """Return all that a graph or its parameter consists of, or None if that cannot be told."""
     if value is None or isinstance(value, str | int | float):
         return type(value), value

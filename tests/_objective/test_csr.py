@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
+from sklearn_decentral._objective import grams
 from sklearn_decentral._objective.csr import sparse_gram
-from sklearn_decentral._objective.grams import SparseGrams
 
 
 def random_rows(n_rows, chance):
@@ -29,11 +29,19 @@ def test_a_sparse_gram_has_the_lower_triangle(reused, index, is_sorted):
 @pytest.mark.parametrize("reused", [False, True])
 @pytest.mark.parametrize("n_common", [0, 3, 4, 20, 55, 60])
 @pytest.mark.parametrize("misleading_sample", [False, True])
-def test_grams_do_not_depend_on_which_columns_are_common(reused, n_common, misleading_sample):
+@pytest.mark.parametrize("equal_weights", [False, True])
+def test_grams_do_not_depend_on_which_columns_are_common(
+    reused, n_common, misleading_sample, equal_weights, monkeypatch
+):
     dense = random_rows(4096, np.where(np.arange(60) * 7 % 60 < n_common, 0.6, 0.02))
     if misleading_sample:
-        dense[::4] = dense[::4, ::-1]
+        monkeypatch.setattr(grams, "_SAMPLE", 0)
+        monkeypatch.setattr(grams, "_SAMPLE_STEP", 1000)
     weights = np.random.default_rng(1).random((2, 4096))
     weights[1, ::3] = 0
+    if equal_weights:
+        weights = np.full((1, 4096), 0.3)
     expected = [((dense.T * w) @ dense)[np.tril_indices(60)] for w in weights]
-    assert_allclose(SparseGrams(sparse.csr_array(dense), reused)(weights), expected, atol=1e-10)
+    assert_allclose(
+        grams.SparseGrams(sparse.csr_array(dense), reused)(weights), expected, atol=1e-10
+    )
