@@ -13,6 +13,8 @@ from .._base.typing import Array
 
 # The most pairs of entries that are listed. Each takes 12 bytes.
 _MOST_PAIRS = 2**20
+# This many entries stay in the processor's cache.
+_CACHED = 2**14
 
 
 def csr_of(data: Array, indices: Array, starts: Array, n_columns: int) -> Any:
@@ -39,6 +41,15 @@ def _filled(blank: Any, data: Array, indices: Array, starts: Array) -> Any:
     A.indices = indices
     A.indptr = starts
     return A
+
+
+def looked_up(table: Array, indices: Array) -> Array:
+    """Return table[indices]. NumPy copies 32-bit indices to 64 bits, so it gets a few at a time."""
+    found = np.empty(len(indices), table.dtype)
+    for start in range(0, len(indices), _CACHED):
+        run = slice(start, start + _CACHED)
+        table.take(indices[run], out=found[run], mode="clip")
+    return found
 
 
 def run_of_rows(A: Any, rows: slice) -> Any:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.typing import Array
-from .csr import csr_of, only_entries, run_of_rows, sparse_gram, transposed
+from .csr import csr_of, looked_up, only_entries, run_of_rows, sparse_gram, transposed
 
 # The entries of a dense piece of rows, which should stay in the processor's cache.
 _PIECE = 2**16
@@ -47,33 +47,41 @@ def pairs_of(k: int) -> tuple[Array, Array]:
 def dense_grams(A: Array, weights: Array) -> Array:
     """Return the packed matrices of dense rows."""
     d = A.shape[1]
-    packed = np.zeros((len(weights), d * (d + 1) // 2))
-    for gram, weight in zip(packed, weights):
-        root = np.sqrt(weight)[:, None]
-        (kept,) = weight.nonzero()
-        # Leaving rows out takes a pass over the others.
-        leaves_out = len(kept) < _NEARLY_ALL * len(A)
-        for piece in _pieces(len(kept) if leaves_out else len(A), d):
-            if leaves_out:
-                scaled = A.take(kept[piece], axis=0)
-                scaled *= root[kept[piece]]
-            else:
-                scaled = A[piece] * root[piece]
-            gram += (scaled.T @ scaled)[triangle(d)]
+    packed = np.empty((len(weights), d * (d + 1) // 2))
+    for i, weight in enumerate(weights):
+        packed[i] = _dense_gram(A, weight)[triangle(d)]
     return packed
 
 
-class SparseGrams:
-    """CSR rows, arranged for the products. That takes more time and memory if they are `reused`."""
+def _dense_gram(A: Array, weight: Array) -> Array:
+    d = A.shape[1]
+    root = np.sqrt(weight)[:, None]
+    # Leaving rows out takes a pass over the others.
+    if np.count_nonzero(weight) >= _NEARLY_ALL * len(A):
+        pieces = (A[rows] * root[rows] for rows in _pieces(len(A), d))
+    else:
+        (kept,) = weight.nonzero()
+        pieces = (A.take(kept[rows], axis=0) * root[kept[rows]] for rows in _pieces(len(kept), d))
+    gram = np.zeros((d, d))
+    for scaled in pieces:
+        gram += scaled.T @ scaled
+    return gram
 
-    def __init__(self, A: Any, reused: bool = False) -> None:
-        (n, self._d) = A.shape
+
+class SparseGrams:
+    """CSR rows, arranged for the products. That takes more time and memory if they are `reused`.
+
+    With `ones`, each row counts as ending with a 1.
+    """
+
+    def __init__(self, A: Any, reused: bool = False, ones: bool = False) -> None:
+        self._d = A.shape[1] + ones
         lengths = np.diff(A.indptr).astype(float)
-        is_long = lengths > 2 * A.nnz / n
+        is_long = lengths > 2 * A.nnz / A.shape[0]
         # Long rows may hold most pairs of entries, and among them more columns are common.
         apart = 3 * lengths @ (lengths * is_long) > lengths @ lengths and not _is_small(A)
         groups: list[Any] = [is_long, ~is_long] if apart else [slice(None)]
-        self._blocks = [(rows, _Block(A[rows] if apart else A, reused)) for rows in groups]
+        self._blocks = [(rows, _Block(A[rows] if apart else A, reused, ones)) for rows in groups]
 
     def __call__(self, weights: Array) -> Array:
         """Return the packed matrices."""
@@ -94,66 +102,73 @@ class _Piece(NamedTuple):
 class _Block:
     """Some rows, in two parts: the common columns, which are made dense, and the rare ones."""
 
-    def __init__(self, A: Any, reused: bool) -> None:
+    def __init__(self, A: Any, reused: bool, ones: bool) -> None:
         n, d = A.shape
-        self._d = d
-        self._columns = _common_columns(A)
-        m = len(self._columns)
-        # With a spare column, and as many more as fill BLAS's last tile.
-        self._width = _TILE * (m // _TILE + 1)
+        columns = _common_columns(A)
+        m = len(columns)
+        self._d = d + ones
+        self._columns = np.append(columns, d) if ones else columns
+        self._ones_at = m if ones else None
+        A = csr_of(A.data, A.indices, A.indptr, self._d)
         common = A
         rare = None
-        if m == 0:
-            rare = A
-        elif m < d:
-            # All rare entries go to one spare column, which is far cheaper than removing them.
+        # With a spare column, and as many more as fill BLAS's last tile.
+        self._width = _TILE * (m // _TILE + 1)
+        if m < d:
+            # All rare entries go to the spare column, which is far cheaper than removing them.
             position = np.full(d, m, dtype=A.indices.dtype)
-            position[self._columns] = np.arange(m)
-            common = csr_of(A.data, position.take(A.indices), A.indptr, self._width)
-            rare = only_entries(A, common.indices == m)
+            position[columns] = np.arange(m)
+            common = csr_of(A.data, looked_up(position, A.indices), A.indptr, self._width)
+            rare = only_entries(A, common.indices == m) if m > 0 else A
         self._rare_gram = None if rare is None else sparse_gram(rare, reused)
         self._pieces = []
-        for rows in _pieces(n, m):
+        for rows in _pieces(n, len(self._columns)):
             rare_t = None if rare is None else transposed(run_of_rows(rare, rows))
             self._pieces.append(_Piece(rows=rows, common=run_of_rows(common, rows), rare_t=rare_t))
+
+    def _dense(self, piece: _Piece) -> Array:
+        dense = piece.common.toarray()
+        if self._ones_at is not None:
+            dense[:, self._ones_at] = 1
+        return dense
 
     def add(self, packed: Array, weights: Array) -> None:
         """Add the products within each part, and between the two, to the packed matrices."""
         if self._rare_gram is None:
             for piece in self._pieces:
-                packed += dense_grams(piece.common.toarray(), weights[:, piece.rows])
+                packed += dense_grams(self._dense(piece), weights[:, piece.rows])
             return
         within, between = self._products_with_common(weights)
         columns = self._columns
+        m = len(columns)
         for i, weight in enumerate(weights):
             gram = self._rare_gram(weight)
-            gram[columns] += between[i].T
-            between[i, columns] = within[i]
-            gram[:, columns] += between[i]
+            gram[columns] += between[i, :, :m].T
+            between[i, columns, :m] = within[i, :m, :m]
+            gram[:, columns] += between[i, :, :m]
             packed[i] += gram[triangle(len(gram))]
 
     def _products_with_common(self, weights: Array) -> tuple[Array, Array]:
         """Return the products of the common columns with themselves, and with the rare entries."""
         k = len(weights)
-        m = len(self._columns)
         within = np.zeros((k, self._width, self._width))
         between = np.zeros((k, self._d, self._width))
         if k == 1 and weights.size and weights.min() == weights.max():
             # As in a fit's first matrix. The rows then need no scaling.
             for piece in self._pieces:
-                dense = piece.common.toarray()
+                dense = self._dense(piece)
                 within += dense.T @ dense
                 between += piece.rare_t @ dense
-            return weights[0, 0] * within[:, :m, :m], weights[0, 0] * between[:, :, :m]
+            return weights[0, 0] * within, weights[0, 0] * between
 
         roots = np.sqrt(weights)
         for piece in self._pieces:
-            dense = piece.common.toarray()
+            dense = self._dense(piece)
             for i, root in enumerate(roots[:, piece.rows, None]):
                 scaled = np.multiply(dense, root, out=dense if i == k - 1 else None)
                 within[i] += scaled.T @ scaled
                 between[i] += piece.rare_t @ np.multiply(scaled, root, out=scaled)
-        return within[:, :m, :m], between[:, :, :m]
+        return within, between
 
 
 def _common_columns(A: Any) -> Array:
@@ -181,7 +196,7 @@ def _is_small(A: Any) -> bool:
 
 def _pieces(n: int, d: int) -> list[slice]:
     """Cut `n` rows of `d` columns into runs."""
-    step = max(_PIECE // (d + 1), 2 * d)
+    step = max(_PIECE // (d + 1), 4 * d)
     return [slice(start, start + step) for start in range(0, n if d else 0, step)]
 
 

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from .._base.thread_pool import ThreadPool
 from .._base.typing import Array
-from .csr import csr_of, transposed
+from .csr import csr_of, looked_up, transposed
 from .grams import SparseGrams, dense_grams
 
 # A shard this small stays in the processor's cache between the two products of a gradient.
@@ -136,7 +136,7 @@ class SparseShard:
         data = A.data.astype(float, copy=False)
         indices = A.indices.astype(index, copy=False)
         if columns.shift.any():
-            data -= columns.shift.take(indices)
+            data -= looked_up(columns.shift, indices)
         self._A = csr_of(data, indices, A.indptr.astype(index, copy=False), self._d)
         self._At = transposed(self._A)
         self._grams: SparseGrams | None = None
@@ -190,17 +190,15 @@ class SparseShard:
 
     def grams(self, values: Array, by_node: bool) -> Array:
         """Return the sum of value × row rowᵀ, packed."""
+        ones = self._has_intercept
         if by_node:
             runs = map(slice, self._starts[:-1], self._starts[1:])
-            packed = np.array([SparseGrams(self._A[run])(values[0][:, run]) for run in runs])
-        else:
-            grams = self._grams or SparseGrams(self._A, reused=self._keeps)
-            self._grams = grams if self._keeps else None
-            packed = grams(values[0])[None]
-        if not self._has_intercept:
-            return packed
-        # The intercept has the last row of the triangle.
-        return np.concatenate([packed, self.row_sums(values, by_node)], axis=2)
+            return np.array(
+                [SparseGrams(self._A[run], ones=ones)(values[0][:, run]) for run in runs]
+            )
+        grams = self._grams or SparseGrams(self._A, reused=self._keeps, ones=ones)
+        self._grams = grams if self._keeps else None
+        return grams(values[0])[None]
 
 
 def _times(matrix: Any, coef: Array) -> Array:
