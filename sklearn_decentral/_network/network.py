@@ -17,9 +17,10 @@ from .flooding import FloodCounter
 from .ledger import Ledger, Traffic
 
 ITEM_SIZE = np.dtype(np.float64).itemsize
-# The rounds that are held before the oldest are let go, on a network of few nodes.
+# Old rounds are let go once they have this many nodes in all, so that they stay in the cache.
+_HELD_NODES = 512
+# The rounds that processes compare at a time.
 _BATCH = 32
-_FEW_NODES = 1024
 
 
 class Network:
@@ -170,10 +171,9 @@ class Network:
         self._let_go(min(resume, int(done.min())))
 
     def _let_go(self, before: int) -> None:
-        """Take note that no node acts before this round any more. Small rounds go in batches."""
+        """Take note that no node acts before this round any more."""
         self._first_open = before
-        batch = _BATCH if self.n_nodes <= _FEW_NODES else 0
-        if before - self._first_held > batch:
+        if (before - self._first_held) * self.n_nodes > _HELD_NODES:
             self.ledger.close(before)
             self.links(before - 1)
             del self._held[: before - self._first_held]

@@ -49,7 +49,7 @@ class DualPoint(Question[LocalObjectives]):
     def answer(self, source: LocalObjectives, by_node: bool) -> Array:
         def term(part: Part, predictions: Array) -> list[Array]:
             changes = self.offset[:, None]
-            for step in self.steps:
+            for step in filter(np.any, self.steps):
                 changes = changes + _score_changes(source, part, predictions, step)
             slopes, gaps = source.loss.dual(predictions, part.target, changes)
             if source.loss.relative:
