@@ -72,7 +72,8 @@ def unscaled(folder: Path, repeats: int) -> None:
     for name in ["digits", "wine", "breast_cancer"]:
         X, y = load(folder, name)
         best = optimum(X, y)
-        model = DecentralizedLogisticRegression(random_state=0)
+        # A generator gives each fit a new network, so none gains from the one before.
+        model = DecentralizedLogisticRegression(random_state=np.random.default_rng(0))
         (own,), rival, theirs = _race([model], X, y, best, repeats)
         gap = f"{objective(model, X, y) / best - 1:.0e}"
         times = f"{own * 1e3:.0f}", f"{theirs * 1e3:.0f} ({rival})", f"{own / theirs:.2f}"

@@ -150,7 +150,9 @@ class DecentralizedLogisticRegression(ClassifierMixin, LinearModel):
     def _validate(self, validate: Callable[..., Any], X: Any, y: Any) -> tuple[Any, Array]:
         check_complete(y)
         X, y = validate(X, y, **feature_checks(X))
-        check_classification_targets(y)
+        # That check is slow, and has nothing to say of a few integers.
+        if not (y.dtype.kind in "iu" and int(y.max()) - int(y.min()) < len(y) // 2):
+            check_classification_targets(y)
         return X, y
 
     def _targets(self, y: Array, weight: Array, pooled: PooledTargets) -> Targets:

@@ -118,7 +118,8 @@ class DecentralizedRidge(MultiOutputMixin, RegressorMixin, LinearModel):
         check_complete(y)
         checks = {"multi_output": True, "y_numeric": True, **feature_checks(X)}
         X, y = validate(X, y, **checks)
-        y = check_array(y, ensure_2d=False, dtype=float, input_name="y")
+        if not (isinstance(y, np.ndarray) and y.dtype == float and np.isfinite(y).all()):
+            y = check_array(y, ensure_2d=False, dtype=float, input_name="y")
         if np.abs(y).max() > 1e100:
             refuse("y", y, "targets below 1e100, so that their squares do not overflow")
         return X, y

@@ -23,7 +23,6 @@ class Ledger:
 
     def charge(self, t: int, sent: Array) -> None:
         """Add the bytes that each node sent in round `t`. The array is kept, and not changed."""
-        sent = sent.astype(np.int64, copy=False)
         self._open[t] = self._open[t] + sent if t in self._open else sent
 
     def close(self, before: int) -> None:
@@ -37,7 +36,7 @@ class Ledger:
     def _with(self, rounds: list[Array]) -> Traffic:
         if not rounds:
             return self._closed
-        sent = np.array(rounds)
+        sent = np.array(rounds, dtype=np.int64)
         return Traffic(
             node_bytes=self._closed.node_bytes + sent.sum(axis=0),
             peak_bytes=self._closed.peak_bytes + int(sent.max(axis=1).sum()),

@@ -118,7 +118,7 @@ class Network:
         """Yield the next rounds, and charge each for `width` numbers on every arc."""
         if self.resume + n_rounds > self.budget:
             raise BudgetSpent
-        n_bytes = width * ITEM_SIZE
+        n_bytes = round(width * ITEM_SIZE)
         for t in range(self.resume, self.resume + n_rounds):
             links = self.links(t)
             if t < self.rounds:

@@ -24,6 +24,8 @@ _SHARD_ENTRIES = 2**19
 _KEPT_ENTRIES = 2**20
 # Up to this many, SciPy multiplies by each vector in turn faster than by all at once.
 _FEW_SCORES = 4
+# A dense shard's largest node has less than this many times the rows of its smallest.
+_MOST_PADDING = 1.5
 
 # Applied to each entry of the rows. It must keep 0.
 Entrywise = Callable[[Array], Array] | None
@@ -238,15 +240,13 @@ def make_shards(
     count = threads.size * math.ceil((1 + entries) / (threads.size * _SHARD_ENTRIES))
     group = (sizes[nodes].cumsum() - sizes[nodes] / 2) * count // sizes.sum()
     cuts = np.diff(group) > 0
-    if not is_sparse:
-        # Nodes share a shard only if padding them to one size wastes little.
-        cuts |= np.diff(np.log(sizes[nodes] / sizes[nodes[0]]) // math.log(1.5)) > 0
+    if not is_sparse and sizes[nodes[-1]] >= _MOST_PADDING * sizes[nodes[0]]:
+        cuts |= np.diff(np.log(sizes[nodes] / sizes[nodes[0]]) // math.log(_MOST_PADDING)) > 0
 
     def build(part: Array) -> Shard:
         held = sizes[part]
         rows = order[np.repeat(starts[part] - held.cumsum() + held, held) + np.arange(held.sum())]
         return (SparseShard if is_sparse else DenseShard)(X, rows, part, held, columns)
 
-    return threads.map(
-        build, [(np.sort(part),) for part in np.split(nodes, np.flatnonzero(cuts) + 1)]
-    )
+    groups = np.split(nodes, np.flatnonzero(cuts) + 1) if cuts.any() else [nodes]
+    return threads.map(build, [(np.sort(part),) for part in groups])
