@@ -91,7 +91,7 @@ class Bulletin:
             return None
         if not links.directed and links.delay is None:
             # The notices are replies to the version vectors.
-            self._network.wait_for_replies(self.rounds - 1, self.rounds, 1)
+            self._network.wait_for_replies(range(self.rounds - 1, self.rounds), 1)
         if links is self._quiet_links:
             self._charge(links, n_notices=np.zeros(links.n_arcs, dtype=int))
             return {}

@@ -10,15 +10,7 @@ from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..graphs import (
-    ErdosRenyi,
-    Lossy,
-    OnePeerExponential,
-    RandomEdge,
-    RandomGeometric,
-    RandomMatching,
-    Unreliable,
-)
+from .. import graphs
 from ..graphs._schedule import Nodes
 from ..graphs._topology import Topology
 from .all_reduce import Timing
@@ -28,13 +20,13 @@ _MOST_NODES = 32
 _MOST_ROUNDS = 512
 # Their rounds follow from their parameters and the seed. Those of a subclass might not.
 _SCHEDULES = (
-    ErdosRenyi,
-    Lossy,
-    OnePeerExponential,
-    RandomEdge,
-    RandomGeometric,
-    RandomMatching,
-    Unreliable,
+    graphs.ErdosRenyi,
+    graphs.Lossy,
+    graphs.OnePeerExponential,
+    graphs.RandomEdge,
+    graphs.RandomGeometric,
+    graphs.RandomMatching,
+    graphs.Unreliable,
 )
 
 _kept: dict[Hashable, Timing] = {}

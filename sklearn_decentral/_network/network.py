@@ -1,7 +1,7 @@
 """The rounds of a run: their links, each node's place in them, and their cost."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property, partial
 from itertools import count, islice
 
@@ -90,17 +90,17 @@ class Network:
         """The steps so far in which the nodes wait for messages: one a round, and each reply."""
         return self.rounds + self._n_replies
 
-    def wait_for_replies(self, first: int, end: int, n_replies: int) -> None:
+    def wait_for_replies(self, rounds: range, n_replies: int) -> None:
         """Count the further steps of some rounds. Protocols that share a round share its steps."""
-        counted_until = self._replies_counted_until
-        self._n_replies += n_replies * max(end - max(first, counted_until), 0)
-        self._replies_counted_until = max(counted_until, end)
+        uncounted = range(max(rounds.start, self._replies_counted_until), rounds.stop)
+        self._n_replies += n_replies * len(uncounted)
+        self._replies_counted_until = max(self._replies_counted_until, rounds.stop)
 
-    def charge_rounds(self, first: int, sent: Sequence[Array], n_replies: int) -> None:
-        """Count each node's bytes in the rounds from `first` on, and the replies of each."""
-        for t, by_node in enumerate(sent, first):
+    def charge_rounds(self, rounds: range, sent: dict[int, Array], n_replies: int) -> None:
+        """Count the replies of these rounds, and each node's bytes in those that had any."""
+        for t, by_node in sent.items():
             self.ledger.charge(t, by_node)
-        self.wait_for_replies(first, first + len(sent), n_replies)
+        self.wait_for_replies(rounds, n_replies)
 
     def traffic(self) -> Traffic:
         """Return what has been sent so far."""

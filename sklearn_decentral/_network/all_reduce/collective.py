@@ -1,26 +1,24 @@
 """One all-reduce after another: each node starts the next as soon as it has the last total."""
 
 from functools import partial, reduce
-from itertools import count
 
 import numpy as np
 
-from ..._base.errors import BudgetSpent, NetworkSplit
+from ..._base.errors import BudgetSpent
 from ..._base.typing import Array
 from ..._objective.questions.base import Question, Source
 from ..._protocols.all_reduce import Merging
 from ..._protocols.all_reduce.messages import Combine, add
 from ...graphs import Links
-from ...graphs._components import Components
 from ..network import Network
 from .merge_rules import MergeRule
 from .routes import Record, Routes
 from .timing import Timing
 from .two_way import first_heights
 from .values import Values
+from .watchdog import CHECK_EVERY, Watchdog
 
-# An all-reduce is checked for progress after each run of this many rounds.
-_CHECK_EVERY = 128
+# The most all-reduces that are kept for later fits on one network.
 _MOST_RECORDS = 1024
 
 
@@ -87,14 +85,15 @@ class AllReduce:
         records = self.timing.records
         key = merging, value_bytes, start.tobytes(), self._heights.tobytes()
         record = records.get(key)
-        if record is not None and values is None and record.end <= network.budget:
-            network.charge_rounds(record.first, record.sent, record.n_replies)
+        if record is not None and values is None and record.rounds.stop <= network.budget:
+            network.charge_rounds(record.rounds, record.sent, record.n_replies)
             return record
 
         record = self._run(start, merging, value_bytes, values)
         # The budget may have cut it short, or have kept the watchdog from ending it.
-        is_whole = record.end < network.budget and len(record.sent) < _CHECK_EVERY
-        has_room = record.end <= network.topology.kept_rounds and len(records) < _MOST_RECORDS
+        end = record.rounds.stop
+        is_whole = end < network.budget and len(record.rounds) < CHECK_EVERY
+        has_room = end <= network.topology.kept_rounds and len(records) < _MOST_RECORDS
         if is_whole and has_room:
             records[key] = record
         return record
@@ -108,21 +107,23 @@ class AllReduce:
         routes = self.timing.routes(start, heights, merging)
         payload_size = routes.sizes.payload(value_bytes)
         first = int(start.min())
-        watchdog = _Watchdog(network, self.timing, first)
-        sent: list[Array] = []
+        watchdog = Watchdog(network, self.timing, first)
+        sent: dict[int, Array] = {}
+        t = first
         try:
-            for t in count(first):
-                if routes.is_over(t) or self._is_out_of_rounds(t, routes, watchdog):
-                    break
+            while not (routes.is_over(t) or self._is_out_of_rounds(t, routes, watchdog)):
                 links = network.links(t)
-                sent.append(self._run_round(t, links, routes, payload_size, values))
+                n_bytes = self._run_round(t, links, routes, payload_size, values)
+                if links.n_arcs > 0:
+                    sent[t] = n_bytes
                 watchdog.n_arcs += links.n_arcs
-                if len(sent) % _CHECK_EVERY == 0 and not network.topology.traits.static:
-                    watchdog.check(t, routes)
+                t += 1
+                if (t - first) % CHECK_EVERY == 0 and not network.topology.traits.static:
+                    watchdog.check(t - 1, routes)
         finally:
-            network.charge_rounds(first, sent, routes.n_replies)
+            network.charge_rounds(range(first, t), sent, routes.n_replies)
         return Record(
-            first=first,
+            rounds=range(first, t),
             sent=sent,
             n_replies=routes.n_replies,
             done=routes.done,
@@ -130,7 +131,7 @@ class AllReduce:
             heights=heights,
         )
 
-    def _is_out_of_rounds(self, t: int, routes: Routes, watchdog: "_Watchdog") -> bool:
+    def _is_out_of_rounds(self, t: int, routes: Routes, watchdog: Watchdog) -> bool:
         """Return whether the budget ends before round `t`. Raise if a node then lacks the total."""
         network = self.network
         if t < network.budget:
@@ -159,44 +160,3 @@ class AllReduce:
         if values is not None:
             values.follow(routes.arrived(payloads), routes)
         return n_bytes
-
-
-class _Watchdog:
-    """The observer's watch on an all-reduce, which tells an outage from a split."""
-
-    def __init__(self, network: Network, timing: Timing, start: int) -> None:
-        self._network = network
-        self._timing = timing
-        self._progress = 0
-        # The round of the latest sign of progress, and the arcs that have been up since.
-        self._since = start
-        self.n_arcs = 0
-
-    def check(self, t: int, routes: Routes) -> None:
-        """Raise if the all-reduce has stood still for long, and the network is split."""
-        network = self._network
-        progress = int(routes.covered.sum()) - routes.n_unpublished
-        if progress == self._progress and routes.n_done < routes.n_nodes:
-            has_budget = network.budget < np.inf
-            if has_budget or not network.topology.gives_up(t - self._since, self.n_arcs):
-                return
-            self.raise_if_split(t + 1)
-        self._progress = progress
-        self._since = t
-        self.n_arcs = 0
-
-    def raise_if_split(self, t: int) -> None:
-        """Raise if the rounds since the latest progress are many, and do not connect the nodes."""
-        network = self._network
-        n_rounds = t - self._since
-        if n_rounds <= max(_CHECK_EVERY, 4 * self._timing.spread_rounds):
-            return
-        components = Components(network.topology.nodes)
-        components.join(network.links(past) for past in range(self._since + 1, t))
-        if components.count > 1:
-            network.rounds = max(network.rounds, t)
-            raise NetworkSplit(
-                f"graph={network.topology.name} has been split for the {n_rounds} rounds up to "
-                f"round {t}, into {components}. Link them again, or raise max_rounds above that "
-                "to wait longer."
-            )

@@ -37,19 +37,14 @@ class Transfers(NamedTuple):
 
 
 class Record(NamedTuple):
-    """What an all-reduce sent, by round from its `first` and by node, and how it left the nodes."""
+    """What an all-reduce sent, by round and by node, and how it left the nodes."""
 
-    first: int
-    sent: list[Array]
+    rounds: range
+    sent: dict[int, Array]
     n_replies: int
     done: Array
     last_published_at: int
     heights: Array
-
-    @property
-    def end(self) -> int:
-        """The round after its last."""
-        return self.first + len(self.sent)
 
 
 class Routes(ABC):

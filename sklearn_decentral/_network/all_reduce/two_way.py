@@ -10,7 +10,8 @@ from ..._protocols.all_reduce.two_way import ROOT, TwoWayNode
 from ...graphs import Links
 from .routes import TOTAL, Routes, Send, Transfers
 
-# A height has the node's position in its low bits, and above them this round less its timestamp.
+# A height has the node's position in its low bits. Above them is the age that its timestamp will
+# have in a round that no all-reduce reaches.
 _POSITIONS = 2**28
 _POSITION_BITS = _POSITIONS - 1
 _FAR_ROUND = 2**31
@@ -94,9 +95,8 @@ class TwoWayRoutes(Routes):
             return _Inbox(sender, receiver, heard)
         size = self.sizes.advertisement(self.n_held)
         if active is not self._everyone:
-            message = np.where(
-                active, message, _NOT_STARTED if t < self._last_start else _HAS_TOTAL
-            )
+            reply = _NOT_STARTED if t < self._last_start else _HAS_TOTAL
+            message = np.where(active, message, reply)
             size = np.where(active, size, self.sizes.inactive)
             # An inactive node only replies.
             (used,) = (active[sender] | active[receiver]).nonzero()
