@@ -12,7 +12,7 @@ from pathlib import Path
 from ranks import ranks
 from scale import large, rows, traces
 from sites import sites
-from speed import iteration, l1, threads, to_the_gap, unscaled
+from speed import iteration, l1, search, threads, to_the_gap, unscaled
 from tables import tables
 from tools import FIVE
 from traffic import slow_networks, traffic
@@ -25,6 +25,7 @@ SECTIONS = {
         to_the_gap,
         l1,
         unscaled,
+        search,
         iteration,
         threads,
         rows,

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import expit
 from scipy.stats import gmean
 from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
 from tools import FIVE, load, loosest, medians, objective, on_paper_network, optimum, stacked, table
 
 from sklearn_decentral import DecentralizedLogisticRegression, compare_with_centralized
@@ -80,6 +81,21 @@ def unscaled(folder: Path, repeats: int) -> None:
         rows.append([name, model.n_iter_[0], gap, *times])
     header = ["Data", "Iterations", "Gap", "Ours (ms)", "scikit-learn (ms)", "Ratio"]
     table("Unscaled data with all defaults", header, rows)
+
+
+def search(folder: Path, repeats: int) -> None:
+    rows = []
+    grid = {"alpha": np.logspace(-2, 2, 20)}
+    for name in ["iris", "wine", "breast_cancer"]:
+        X, y = load(folder, name)
+        calls = {}
+        for seed in [None, 0]:
+            model = DecentralizedLogisticRegression(random_state=seed)
+            calls[str(seed)] = partial(GridSearchCV(model, grid, refit=False).fit, X, y)
+        new, kept = medians(calls, repeats).values()
+        rows.append([name, f"{new:.2f}", f"{kept:.2f}", f"{kept / new:.2f}"])
+    header = ["Data", "`random_state=None` (s)", "`random_state=0` (s)", "Ratio"]
+    table("A search of 100 fits on 10 nodes", header, rows)
 
 
 def iteration(folder: Path, repeats: int) -> None:

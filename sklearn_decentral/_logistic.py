@@ -150,7 +150,7 @@ class DecentralizedLogisticRegression(ClassifierMixin, LinearModel):
     def _validate(self, validate: Callable[..., Any], X: Any, y: Any) -> tuple[Any, Array]:
         check_complete(y)
         X, y = validate(X, y, **feature_checks(X))
-        # That check is slow, and has nothing to say of a few integers.
+        # That check is slow. Of integers it only warns, where there are half as many as rows.
         if not (y.dtype.kind in "iu" and int(y.max()) - int(y.min()) < len(y) // 2):
             check_classification_targets(y)
         return X, y

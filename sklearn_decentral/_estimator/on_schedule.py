@@ -60,7 +60,8 @@ def train_on_schedule(
             _check_model_memory(roster.size, n_scores * table.n_features)
             nodes = roster.nodes()
             placement = roster.place(nodes, targets.y, as_partitioner(estimator.partition), seed)
-            timing = stack.enter_context(timing_of(estimator.graph, nodes, seed))
+            is_seeded = estimator.random_state is not None
+            timing = stack.enter_context(timing_of(estimator.graph, nodes, seed, is_seeded))
             run = Run(config, outline(targets.formulation, n_columns), timing)
             start = None
             if resumes(estimator):

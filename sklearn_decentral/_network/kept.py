@@ -1,8 +1,8 @@
 """The last small network, which is kept for the next fit.
 
 A search or a cross-validation with a fixed `random_state` runs every fit on the same links.
-Drawing them, measuring them and routing the sums take a third of a small fit, and do not depend
-on the rows. So they are done once. A fit gives the same result whether or not it finds them done.
+Drawing them, measuring them and routing the sums are a large part of a small fit, and do not
+depend on the rows. So they are done once. A fit's result is the same whether or not it finds them.
 """
 
 import copy
@@ -16,7 +16,7 @@ from ..graphs._topology import Topology
 from .all_reduce import Timing
 
 _MOST_NODES = 32
-# The rounds of a run that are kept. They take 30 kB each at the most.
+# The rounds of a run that are kept. They take about 1 MB on 10 nodes, and 20 MB at the most.
 _MOST_ROUNDS = 512
 # Their rounds follow from their parameters and the seed. Those of a subclass might not.
 _SCHEDULES = (
@@ -33,9 +33,12 @@ _kept: dict[Hashable, Timing] = {}
 
 
 @contextmanager
-def timing_of(graph: Any, nodes: Nodes, seed: int) -> Iterator[Timing]:
-    """Yield the constants of a network, which hold its topology, for the length of one fit."""
-    description = _describe(graph) if len(nodes) <= _MOST_NODES else None
+def timing_of(graph: Any, nodes: Nodes, seed: int, may_recur: bool) -> Iterator[Timing]:
+    """Yield the constants of a network, which hold its topology, for the length of one fit.
+
+    It is kept only if a later fit `may_recur` with this seed.
+    """
+    description = _describe(graph) if may_recur and len(nodes) <= _MOST_NODES else None
     if description is None:
         yield Timing(Topology(graph, nodes, seed))
         return

@@ -17,8 +17,8 @@ from .flooding import FloodCounter
 from .ledger import Ledger, Traffic
 
 ITEM_SIZE = np.dtype(np.float64).itemsize
-# Old rounds are let go once they have this many nodes in all, so that they stay in the cache.
-_HELD_NODES = 512
+# Past rounds are let go once their number, times that of the nodes, exceeds this.
+_MOST_HELD = 512
 # The rounds that processes compare at a time.
 _BATCH = 32
 
@@ -63,6 +63,7 @@ class Network:
         # The rounds that a late node may still need, from `_first_held` on.
         self._held: list[Links] = []
         self._first_held = 0
+        # The first round to whose bytes a protocol may still add.
         self._first_open = 0
         self._last_busy = 0
         self._n_replies = 0
@@ -97,7 +98,10 @@ class Network:
         self._replies_counted_until = max(self._replies_counted_until, rounds.stop)
 
     def charge_rounds(self, rounds: range, sent: dict[int, Array], n_replies: int) -> None:
-        """Count the replies of these rounds, and each node's bytes in those that had any."""
+        """Count the replies of these rounds, and each node's bytes in those that had any.
+
+        `sent` has an array of bytes by node for each such round. The ledger keeps those arrays.
+        """
         for t, by_node in sent.items():
             self.ledger.charge(t, by_node)
         self.wait_for_replies(rounds, n_replies)
@@ -173,7 +177,7 @@ class Network:
     def _let_go(self, before: int) -> None:
         """Take note that no node acts before this round any more."""
         self._first_open = before
-        if (before - self._first_held) * self.n_nodes > _HELD_NODES:
+        if (before - self._first_held) * self.n_nodes > _MOST_HELD:
             self.ledger.close(before)
             self.links(before - 1)
             del self._held[: before - self._first_held]

@@ -11,7 +11,7 @@ from .._base.typing import Array
 
 
 class Cholesky:
-    """H's diagonal is raised by the share `floor`, or by as much more as makes it definite."""
+    """The factor of H, once its diagonal is raised by the share `floor`, or by enough more."""
 
     def __init__(self, H: Array, floor: float) -> None:
         self.root = cholesky_factor(H, floor)
@@ -27,7 +27,7 @@ class Cholesky:
         if x.ndim == 1:
             return dtrsv(self.root, x, lower=True, trans=True)
         if len(x) > 1 and x[0, 0] == x[-1, 0] and (x == x[0]).all():
-            # So it is whenever the nodes start from one point.
+            # All rows are equal after each checkpoint, and one solve then serves for all.
             return copies_of(self.solve_transposed(x[0]), len(x))
         return _substitute_forward(self._reversed, x[:, ::-1])[:, ::-1].copy()
 

@@ -44,7 +44,8 @@ def _filled(blank: Any, data: Array, indices: Array, starts: Array) -> Any:
 
 
 def looked_up(table: Array, indices: Array) -> Array:
-    """Return table[indices]. NumPy copies 32-bit indices to 64 bits, so it gets a few at a time."""
+    """Return table[indices], for indices that are known to be in range."""
+    # NumPy copies 32-bit indices to 64 bits, so it gets a few at a time.
     found = np.empty(len(indices), table.dtype)
     for start in range(0, len(indices), _CACHED):
         run = slice(start, start + _CACHED)

@@ -25,8 +25,8 @@ _SET_UP = 2**22
 _NEARLY_ALL = 0.8
 # BLAS multiplies tiles of this many columns, and is slow at a part of one.
 _TILE = 4
-# With more entries than this for each column, the common ones are told from a sample. Its step is
-# a prime, as rows of one length would show a step that shares a factor with it only some columns.
+# With more entries than this for each column, every 17th entry tells which columns are common.
+# A prime step does not keep meeting the same columns in rows of one length.
 _SAMPLE = 2**8
 _SAMPLE_STEP = 17
 

@@ -29,8 +29,8 @@ class GlobalObjective:
     Every process of the `communicator` gets the same bits of each result.
     """
 
-    # The evaluations after which a new Hessian is worth its bytes, if anything is known of that.
-    refresh_interval = math.inf
+    # As `Problem.hessian_cost`.
+    hessian_cost = math.inf
 
     def __init__(
         self,

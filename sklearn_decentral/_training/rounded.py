@@ -21,7 +21,9 @@ from .global_objective import GlobalObjective
 # A basis need not fit its matrix closely, and this keeps it far from singular.
 _BASIS_FLOOR = 1e-12
 # A column's curvature falls by more than this between two refreshes only if it has an outlier.
-_STEEP_FALL = 1e12
+_STEEP_FALL = 1e6
+# For one pair of several classes it falls far more, as soon as the model tells them apart.
+_STEEP_FALL_OF_A_PAIR = 1e12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,8 +99,14 @@ class RoundedObjective(GlobalObjective):
         # The classes' matrices share the ridge among them.
         ridge = objective.penalty.ridge[:d] / n_scores
         self._bases = _Bases.of(matrices, ridge)
-        if bases is not None and (bases.diagonals > _STEEP_FALL * self._bases.diagonals).any():
+        if bases is not None and _shows_outlier(bases.diagonals, self._bases.diagonals):
             self._has_given_up = True
         matrix_bytes = packed.nbytes if self._has_given_up else len(packed) * rounded.n_bytes(d)
-        self.refresh_interval = matrix_bytes / loss_and_gradient.nbytes
+        self.hessian_cost = matrix_bytes / loss_and_gradient.nbytes
         return np.append(loss_and_gradient, matrices[:, triangle(d)])
+
+
+def _shows_outlier(before: Array, after: Array) -> bool:
+    """Return whether a column's curvature has collapsed, given the diagonal of each matrix."""
+    in_all = before.sum(axis=0) > _STEEP_FALL * after.sum(axis=0)
+    return bool(in_all.any() or (before > _STEEP_FALL_OF_A_PAIR * after).any())

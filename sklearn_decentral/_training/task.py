@@ -101,8 +101,8 @@ class ReplicatedTask(LinearTask):
         self._first_value = self._first_value or point.value
         return point
 
-    def refresh_interval(self) -> float:
-        return self._global_objective.refresh_interval
+    def hessian_cost(self) -> float:
+        return self._global_objective.hessian_cost
 
     def _hessian_at(self, x: Array) -> Hessian:
         objective = self._objective

@@ -76,7 +76,7 @@ def _strong_components(arcs: Array, n_nodes: int) -> tuple[int, Array]:
 
 
 def _reaches_all(arcs: Array, n_nodes: int) -> bool:
-    """Return whether node 0 is a few hops from all. That is told long before SciPy has begun."""
+    """Return whether node 0 is a few hops from all. That costs less than SciPy's set-up."""
     sender, receiver = arcs
     reached = np.arange(n_nodes) == 0
     for _ in range(_FEW_HOPS):

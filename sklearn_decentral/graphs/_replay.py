@@ -19,7 +19,9 @@ class Replay:
         for t in range(self._n_kept):
             if t == len(self._kept):
                 assert self._upcoming is not None
-                self._kept.append(next(self._upcoming))
+                if (links := next(self._upcoming, None)) is None:
+                    return
+                self._kept.append(links)
             yield self._kept[t]
         # The first reader to come this far goes on drawing. Any other must draw from the start.
         rest = self._upcoming or islice(self._draw(), self._n_kept, None)

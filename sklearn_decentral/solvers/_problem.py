@@ -295,9 +295,9 @@ class Problem:
         return self._task.evaluate(x, curvature)
 
     @property
-    def refresh_interval(self) -> float:
-        """The iterations that send as much as a new Hessian; infinite unless those are rounded."""
-        return self._task.refresh_interval()
+    def hessian_cost(self) -> float:
+        """The bytes of a Hessian, in gradients. It is infinite unless the fit rounds them."""
+        return self._task.hessian_cost()
 
     def is_optimal(self, point: Evaluation, metric: Preconditioner, decrease: float) -> bool:
         """Run the nodes' own stop test. It sends nothing until `decrease` is within ``tol``.

@@ -14,10 +14,10 @@ from ._quasi_newton import CurvaturePair, newton_direction
 from ._stall import Stall
 from ._task import Evaluation
 
-# The iterations before the first refresh of the preconditioner. Each interval doubles the last.
+# The iterations before the first refresh of the preconditioner. The next interval is twice that.
 _FIRST_INTERVAL = 3
-# Past the problem's own interval, it grows only by this factor. It must still grow: a refresh
-# clears the curvature pairs, and on a hard problem only a long run of those finds the way.
+# Later ones double until their gradients cost as much as a Hessian, and then grow by this factor.
+# They must still grow: a refresh clears the curvature pairs, and a hard problem needs many.
 _SLOW_GROWTH = 1.15
 # Iterations with no progress, after which the nodes look for a proof, and after which they stop.
 _IDLE_BEFORE_PROOF = 4
@@ -37,10 +37,10 @@ class _RefreshSchedule:
     def is_due(self) -> bool:
         return self.age + 1 >= self.interval
 
-    def after_iteration(self, worthwhile_interval: float) -> "_RefreshSchedule":
+    def after_iteration(self, hessian_cost: float) -> "_RefreshSchedule":
         if not self.is_due:
             return _RefreshSchedule(age=self.age + 1, interval=self.interval)
-        longest = max(worthwhile_interval, _SLOW_GROWTH * self.interval, 2 * _FIRST_INTERVAL)
+        longest = max(hessian_cost, _SLOW_GROWTH * self.interval, 2 * _FIRST_INTERVAL)
         return _RefreshSchedule(age=0, interval=min(2 * self.interval, longest))
 
 
@@ -115,7 +115,7 @@ class ProjLBFGS(Solver):
             preconditioner=point.metric or state.preconditioner,
             pairs=self._update_pairs(state, point, search_failed),
             iteration=state.iteration + 1,
-            schedule=schedule.after_iteration(problem.refresh_interval),
+            schedule=schedule.after_iteration(problem.hessian_cost),
             stall=state.stall,
             step_size=problem.step_size if search_failed else step_size,
         )

@@ -62,8 +62,8 @@ class Task(ABC):
         """Run the nodes' own stop test."""
         raise ValueError("Problem.is_optimal is for a solver that sets searches = True.")
 
-    def refresh_interval(self) -> float:
-        """Return the iterations after which a new Hessian is worth its bytes."""
+    def hessian_cost(self) -> float:
+        """Return `Problem.hessian_cost`."""
         return math.inf
 
     def smoothness(self, worst_node: bool) -> float:

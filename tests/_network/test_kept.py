@@ -111,9 +111,10 @@ class OwnSchedule(graphs.ErdosRenyi):
         {"graph": graphs.Unreliable(nx.cycle_graph(5), 0.1)},
         {"graph": lambda n, t, rng: nx.cycle_graph(n)},
         {"n_nodes": 33},
+        {"random_state": None},
     ],
 )
-def test_what_may_change_or_is_large_is_not_kept(setting):
+def test_what_is_large_or_may_not_recur_is_not_kept(setting):
     outcome(Model(**setting))
     assert not kept._kept
 
@@ -151,3 +152,8 @@ def test_every_reader_of_a_replay_gets_every_round(n_kept):
     read = np.array([next(readers[i]) for i in order])
     for i in range(3):
         assert_array_equal(read[order == i], np.arange(np.sum(order == i)))
+
+
+def test_a_replay_ends_where_its_rounds_do():
+    replay = Replay(lambda: iter(range(3)), n_kept=5)
+    assert list(replay) == list(replay) == [0, 1, 2]

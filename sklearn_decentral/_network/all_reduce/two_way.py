@@ -10,18 +10,17 @@ from ..._protocols.all_reduce.two_way import ROOT, TwoWayNode
 from ...graphs import Links
 from .routes import TOTAL, Routes, Send, Transfers
 
-# A height has the node's position in its low bits. Above them is the age that its timestamp will
-# have in a round that no all-reduce reaches.
+# A height is (_FAR_ROUND − timestamp)·_POSITIONS + position, so a newer timestamp is lower.
 _POSITIONS = 2**28
-_POSITION_BITS = _POSITIONS - 1
+_POSITION_MASK = _POSITIONS - 1
 _FAR_ROUND = 2**31
 # Here a node's first message of a round is one integer. An active node advertises its height,
 # and sets this bit if it has no unpublished partial sum.
 _EMPTY = 2**60
-_HEIGHT_BITS = _EMPTY - 1
+_HEIGHT_MASK = _EMPTY - 1
 # An inactive node replies with one of these. Read as heights, they are above all others.
-_NOT_STARTED = 2 * _EMPTY + _HEIGHT_BITS
-_HAS_TOTAL = 3 * _EMPTY + _HEIGHT_BITS
+_NOT_STARTED = 2 * _EMPTY + _HEIGHT_MASK
+_HAS_TOTAL = 3 * _EMPTY + _HEIGHT_MASK
 # A rank that is worse than any host's.
 _NO_HOST = 2**60
 
@@ -75,7 +74,7 @@ class TwoWayRoutes(Routes):
         if len(self.published_count) > 0:
             sent += self._request_partial_sums(inbox, active, send)
         # Each node takes the newest timestamp, and keeps its position.
-        np.bitwise_or(lowest & ~_POSITION_BITS, self._position, out=height)
+        np.bitwise_or(lowest & ~_POSITION_MASK, self._position, out=height)
         return sent
 
     def _active(self, t: int) -> Array:
@@ -107,7 +106,7 @@ class TwoWayRoutes(Routes):
     def _lowest_around(self, inbox: _Inbox, height: Array, active: Array) -> Array:
         """Return the lowest height that each active node knows of, and the others' own."""
         lowest = height.copy()
-        np.minimum.at(lowest, inbox.receiver, inbox.heard & _HEIGHT_BITS)
+        np.minimum.at(lowest, inbox.receiver, inbox.heard & _HEIGHT_MASK)
         return lowest if active is self._everyone else np.where(active, lowest, height)
 
     def _request_total(self, inbox: _Inbox, send: Send) -> Transfers:
@@ -129,7 +128,7 @@ class TwoWayRoutes(Routes):
         np.minimum.at(lowest_with_own, inbox.receiver, inbox.heard)
         chosen = np.where(lowest_with_own < height, lowest_with_own, lowest)
         (child,) = np.logical_and(self.unpublished_count, lowest < height).nonzero()
-        return child, chosen[child] & _POSITION_BITS
+        return child, chosen[child] & _POSITION_MASK
 
     def _prefer_hosts(
         self, child: Array, parent: Array, inbox: _Inbox, active: Array, send: Send
