@@ -92,22 +92,26 @@ class LinearObserver(Observer):
     def _mean(self, models: Array) -> Array:
         # Summing the differences from one node keeps a coefficient on which all agree exact.
         first = self._communicator.max(models[0])
-        differences = self._communicator.sum((models - first).sum(axis=0))
+        distinct, copies = _distinct(models)
+        differences = self._communicator.sum(copies * (distinct - first).sum(axis=0))
         return first + differences / self._objective.n_nodes
 
     def snapshot(self, models: Array) -> Snapshot:
         objective = self._objective
-        # Where all nodes hold one point, the observer need look at only one.
-        w = models[0] if self._shared else self._mean(models)
+        w = self._mean(models)
         total = self._total_at(w)
         values = objective.target_values(w, total)
         value = objective.user_value(values)
         gradient = objective.smooth_gradient(w, total)
         subgradient = objective.penalty.shortest_subgradient(w, objective.user_gradient(gradient))
         norm = math.sqrt(subgradient @ subgradient)
+        disagreement = self._disagreement(models, w)
         if self._shared:
             return Snapshot(
-                objective=value, disagreement=0.0, gradient_norm=norm, gradient_error=math.nan
+                objective=value,
+                disagreement=disagreement,
+                gradient_norm=norm,
+                gradient_error=math.nan,
             )
 
         preconditioner = self._or_standardized(self.preconditioner)
@@ -120,15 +124,16 @@ class LinearObserver(Observer):
         error = self._relative(lengths, values, 10 * value)
         return Snapshot(
             objective=value,
-            disagreement=self._disagreement(models, w),
+            disagreement=disagreement,
             gradient_norm=norm,
             gradient_error=error,
         )
 
     def _disagreement(self, models: Array, mean: Array) -> float:
         """Return the root mean square of the models' distances from their mean."""
-        apart = self._objective.user_differences(models - mean)
-        spread = self._communicator.sum(np.array([np.vdot(apart, apart)]))[0]
+        distinct, copies = _distinct(models)
+        apart = self._objective.user_differences(distinct - mean)
+        spread = self._communicator.sum(np.array([copies * np.vdot(apart, apart)]))[0]
         return math.sqrt(spread / self._objective.n_nodes)
 
     def likely_cause(self) -> str | None:
@@ -198,6 +203,13 @@ def _over_root(length: float, value: float) -> float:
         return 0.0
     ratio = length / math.sqrt(value) if value > 0 else math.nan
     return math.inf if math.isnan(ratio) else ratio
+
+
+def _distinct(models: Array) -> tuple[Array, int]:
+    """Return the rows that are stored, and how many nodes hold each. A broadcast stores one."""
+    if models.strides[0] == 0:
+        return models[:1], len(models)
+    return models, 1
 
 
 def _squares(vectors: Array) -> Array:
