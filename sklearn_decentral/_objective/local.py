@@ -67,7 +67,7 @@ class LocalObjectives:
         self._threads = threads
         # The latest results, each with the bytes of its model.
         self._last: tuple[bytes, Array] | None = None
-        self._scored: dict[Shard, tuple[bytes, Array]] = {}
+        self._scored: tuple[bytes, dict[Shard, Array]] = b"", {}
         self._predicted: tuple[bytes, list[Array]] | None = None
 
     def encoded_targets(self) -> Array:
@@ -115,11 +115,14 @@ class LocalObjectives:
     def scores(self, part: Part, w: Array) -> Array:
         """Return a part's scores at one model. They are kept, and must not be changed."""
         key = w.tobytes()
-        latest = self._scored.get(part.shard)
-        if latest is None or latest[0] != key:
-            latest = key, part.shard.scores(w.reshape(self.shape))
-            self._scored[part.shard] = latest
-        return latest[1]
+        # Other threads may be here too, so the model and its scores are replaced as one.
+        scored_at, by_shard = self._scored
+        if scored_at != key:
+            by_shard = {}
+            self._scored = key, by_shard
+        if part.shard not in by_shard:
+            by_shard[part.shard] = part.shard.scores(w.reshape(self.shape))
+        return by_shard[part.shard]
 
     def predictions(self, w: Array) -> list[Array]:
         """Return each part's predictions at one model. A proof asks for them many times."""
