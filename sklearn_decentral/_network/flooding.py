@@ -25,10 +25,7 @@ class Broadcast:
 
     def advance(self, links: Links) -> bool:
         """Run one round, and return whether it has informed a node."""
-        sender, receiver = links.arcs()
-        if links.delay is not None:
-            sender = sender[links.on_time]
-            receiver = receiver[links.on_time]
+        sender, receiver = (ends[links.on_time] for ends in links.arcs())
         self.informed[receiver[self.informed[sender]]] = True
         n_before = self._n_informed
         self._n_informed = int(np.count_nonzero(self.informed))

@@ -23,6 +23,8 @@ _FEW = 6
 _SET_UP = 2**22
 # If more than this share of the columns are common, all count as common.
 _NEARLY_ALL = 0.8
+# If this share of the rows have weight, picking them out costs more than multiplying the others.
+_MOST_ROWS = 0.8
 # BLAS multiplies tiles of this many columns, and is slow at a part of one.
 _TILE = 4
 # With more entries than this for each column, every 17th entry tells which columns are common.
@@ -56,8 +58,7 @@ def dense_grams(A: Array, weights: Array) -> Array:
 def _dense_gram(A: Array, weight: Array) -> Array:
     d = A.shape[1]
     root = np.sqrt(weight)[:, None]
-    # Leaving rows out takes a pass over the others.
-    if np.count_nonzero(weight) >= _NEARLY_ALL * len(A):
+    if np.count_nonzero(weight) >= _MOST_ROWS * len(A):
         pieces = (A[rows] * root[rows] for rows in _pieces(len(A), d))
     else:
         (kept,) = weight.nonzero()

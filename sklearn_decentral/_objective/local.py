@@ -84,8 +84,6 @@ class LocalObjectives:
 
     def each(self, work: Callable[..., Any], *lists: Sequence[Any]) -> list[Any]:
         """Return ``work(part, ...)`` for each part and its item of each list, using the threads."""
-        if self._threads.size == 1:
-            return list(map(work, self.parts, *lists))
         return self._threads.map(work, list(zip(self.parts, *lists)))
 
     def total(

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._backends import Communicator
+from .._base.stacks import copies_of, row_dots
 from .._base.typing import Array
 from .._network.protocols import AllReduce
 from .._objective.class_preconditioners import Centred
@@ -116,7 +117,7 @@ class GlobalObjective:
         zero = np.zeros(self.objective.size)
         # Every node can draw the same start.
         start = np.random.default_rng(0).standard_normal(len(preconditioner.from_model(zero)))
-        image = np.tile(start, (self.objective.n_owned, 1))
+        image = copies_of(start, self.objective.n_owned)
         for _ in range(_POWER_STEPS):
             largest = np.maximum(image.max(axis=1), -image.min(axis=1))
             vector = image / np.where(largest > 0, largest, 1)[:, None]
@@ -126,7 +127,7 @@ class GlobalObjective:
             if not worst_node:
                 image[:] = self.all_reduce.mean(image)
         # The largest entry of a vector is 1, unless all are 0.
-        tops = np.einsum("ij,ij->i", vector, image) / np.maximum(np.square(vector).sum(axis=1), 1)
+        tops = row_dots(vector, image) / np.maximum(np.square(vector).sum(axis=1), 1)
         top = self.all_reduce.maximum(tops[:, None])[0] if worst_node else tops[0]
         return float(_POWER_MARGIN * check_squares(top)) or 1.0
 

@@ -8,13 +8,11 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from .._base.labels import preview
-from .._base.typing import Array
 from ._links import Links
 from ._schedule import Nodes
 
 _LONGEST_BATCH = 128
 _MOST_NAMED = 4
-_FEW_HOPS = 4
 
 
 class Components:
@@ -30,7 +28,10 @@ class Components:
         """Add the links of some rounds, and return the number of their arcs."""
         arcs = np.hstack([self._arcs_between, *(links.arcs() for links in rounds)])
         n_new = arcs.shape[1] - self._arcs_between.shape[1]
-        self.count, merged = _strong_components(self._component_of[arcs], self.count)
+        condensed = sparse.coo_array(
+            (np.ones(arcs.shape[1]), self._component_of[arcs]), shape=(self.count, self.count)
+        )
+        self.count, merged = csgraph.connected_components(condensed, connection="strong")
         self._component_of = merged[self._component_of]
         # Only the arcs between components matter from here on, each of them once.
         of_sender, of_receiver = self._component_of[arcs]
@@ -65,20 +66,3 @@ class Components:
         if self.count > _MOST_NAMED:
             named.append("...")
         return f"{self.count} disconnected parts, {', '.join(named)}"
-
-
-def _strong_components(arcs: Array, n_nodes: int) -> tuple[int, Array]:
-    """Return the number of strongly connected components, and that of each node."""
-    if _reaches_all(arcs, n_nodes) and _reaches_all(arcs[::-1], n_nodes):
-        return 1, np.zeros(n_nodes, dtype=np.intp)
-    graph = sparse.coo_array((np.ones(arcs.shape[1]), arcs), shape=(n_nodes, n_nodes))
-    return csgraph.connected_components(graph, connection="strong")
-
-
-def _reaches_all(arcs: Array, n_nodes: int) -> bool:
-    """Return whether node 0 is a few hops from all. That costs less than SciPy's set-up."""
-    sender, receiver = arcs
-    reached = np.arange(n_nodes) == 0
-    for _ in range(_FEW_HOPS):
-        reached[receiver[reached[sender]]] = True
-    return bool(reached.all())

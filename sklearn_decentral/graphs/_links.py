@@ -104,8 +104,9 @@ class Links:
         if self._arcs is None:
             count = len(self.tail)
             ends = np.concatenate([self.tail, self.head, self.tail]).astype(np.intp, copy=False)
-            n_arcs = count if self.directed else 2 * count
-            self._arcs = (ends[:n_arcs], ends[count : count + n_arcs])
+            sender = ends[: self.n_arcs]
+            receiver = ends[count : count + self.n_arcs]
+            self._arcs = (sender, receiver)
             # The network keeps an all-reduce's rounds, so each holds its ends only once.
             self.tail = ends[:count]
             self.head = ends[count : 2 * count]

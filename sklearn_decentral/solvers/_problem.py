@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._base.stacks import copies_of
 from .._base.typing import Array
 from .._network.bulletin import Bulletin
 from .._network.link_messages import LinkMessages
@@ -270,7 +271,7 @@ class Problem:
             After ``inner_iterations`` rounds, or as many as ``inner_tol`` or an all-reduce takes.
         """
         if self.exact:
-            return np.tile(self._all_reduce.mean(x), (len(x), 1))
+            return copies_of(self._all_reduce.mean(x), len(x))
         if self._inner_tol is None:
             return self._gossip.mix(x, self._inner_iterations or 1)
         return self._gossip.mix_until(x, self._within_inner_tol)
