@@ -12,6 +12,8 @@ from ._task import Evaluation
 _SUFFICIENT_DECREASE = 1e-4
 _CURVATURE = 0.9
 _MOST_TRIALS = 40
+# An interpolated step stays this share of the bracket away from its ends.
+_MARGIN = 0.1
 # A change of the objective by less than this share may be rounding error.
 _ROUNDING = 1e-14
 
@@ -73,9 +75,10 @@ def _interpolate(low: _Trial, high: _Trial) -> float:
     if not (np.isfinite(high.point.value + slope_change) and slope_change > 0):
         return 0.1
     # The tangents cross at a kink, such as an outlier makes, and halfway along a parabola.
+    # A kink halfway looks like a parabola too, until a step has been too short.
     crossing = (high.slope - (high.point.value - low.point.value) / width) / slope_change
-    if 0.3 < crossing < 0.7 or not 0 < crossing < 1:
-        return min(max(-low.slope / slope_change, 0.01), 0.9)
+    if not 0 < crossing < 1 or (0.3 < crossing < 0.7 and low.step == 0):
+        return min(max(-low.slope / slope_change, _MARGIN), 1 - _MARGIN)
     # At the foot of such a kink the loss is an exponential, and a tangent gains only a factor of e.
     foot = 1 - (1 - crossing) * np.log(slope_change / -low.slope)
-    return foot if 0 < foot < crossing else crossing
+    return foot if _MARGIN < foot < crossing else crossing
