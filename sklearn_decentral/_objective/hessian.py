@@ -21,8 +21,8 @@ _FLOOR_WITHOUT_RIDGE = 1e-14
 class Hessian:
     """Aᵀ diag(c) A plus the ridge, where c is the rows' curvature at the model `w`.
 
-    With no `w`, c is this `share` of the loss's bound. `kind` is the preconditioner. A `power`
-    below 1 moves c towards the bound.
+    With no `w`, c is this `share` of the loss's bound. With one, that is the least c of a row that
+    the model gets wrong. `kind` is the preconditioner. A `power` below 1 moves c towards the bound.
     """
 
     def __init__(
@@ -62,7 +62,7 @@ class Hessian:
             return [np.full(part.weight.shape, self.share * loss.bound) for part in objective.parts]
 
         def measure(part: Part, predictions: Array) -> Array:
-            c = loss.curvatures(predictions, part.target, self._is_coupled)
+            c = loss.curvatures(predictions, part.target, self._is_coupled, self.share)
             return c if self._power == 1 else loss.bound * (c / loss.bound) ** self._power
 
         return objective.each(measure, objective.predictions(self.w))

@@ -49,8 +49,11 @@ class Loss(ABC):
         """Return what the three methods below need to know of the scores."""
 
     @abstractmethod
-    def curvatures(self, predictions: Array, target: Array, pairs: bool) -> Array:
-        """Return a cautious curvature for each score row, or for each pair of them."""
+    def curvatures(self, predictions: Array, target: Array, pairs: bool, damping: float) -> Array:
+        """Return the curvature for each score row, or for each pair of them.
+
+        A row that the model gets wrong has at least the share `damping` of the bound.
+        """
 
     @abstractmethod
     def hessian_times(self, predictions: Array, change: Array) -> Array:
@@ -87,7 +90,7 @@ class Squared(Loss):
     def predictions(self, scores: Array) -> Array:
         return scores
 
-    def curvatures(self, predictions: Array, target: Array, pairs: bool) -> Array:
+    def curvatures(self, predictions: Array, target: Array, pairs: bool, damping: float) -> Array:
         return np.ones_like(predictions)
 
     def hessian_times(self, predictions: Array, change: Array) -> Array:
@@ -130,10 +133,10 @@ class Binomial(Loss):
         odds = np.exp(scores)
         return 1 / (1 + np.concatenate([odds, 1 / odds], axis=1))
 
-    def curvatures(self, predictions: Array, target: Array, pairs: bool) -> Array:
+    def curvatures(self, predictions: Array, target: Array, pairs: bool, damping: float) -> Array:
         first = predictions[:, :1]
         second = predictions[:, 1:]
-        return _cautious(first, second, wrong=target * (second - first) > 0)
+        return _damped(first * second, target * (second - first) > 0, damping)
 
     def hessian_times(self, predictions: Array, change: Array) -> Array:
         return predictions[:, :1] * predictions[:, 1:] * change
@@ -180,17 +183,18 @@ class Multinomial(Loss):
         scores /= scores.sum(axis=1, keepdims=True)
         return scores
 
-    def curvatures(self, predictions: Array, target: Array, pairs: bool) -> Array:
+    def curvatures(self, predictions: Array, target: Array, pairs: bool, damping: float) -> Array:
         if not pairs:
             miss = np.abs(_residuals(predictions, target))
-            return 2 * _cautious(miss, 1 - miss, miss > 0.5)
+            return 2 * _damped(miss * (1 - miss), miss > 0.5, damping)
         k, j = pairs_of(self.n_scores)
         a = predictions[:, k]
         b = predictions[:, j]
         # Two unlikely classes are tied far more strongly through the likeliest one. A row with
         # no curvature costs nothing in a matrix.
         a = a * (np.maximum(a, b) > _UNLIKELY / self.n_scores)
-        return _cautious(a, b, (target[:, k] & (b > 0.5)) | (target[:, j] & (a > 0.5)))
+        wrong = (target[:, k] & (b > 0.5)) | (target[:, j] & (a > 0.5))
+        return _damped(a * b, wrong, damping)
 
     def hessian_times(self, predictions: Array, change: Array) -> Array:
         return predictions * _centred(change, predictions)
@@ -205,9 +209,9 @@ class Multinomial(Loss):
         return _residuals(predictions + moved, target), gaps.sum(axis=1, keepdims=True)
 
 
-def _cautious(p: Array, q: Array, wrong: Array) -> Array:
+def _damped(curvature: Array, wrong: Array, damping: float) -> Array:
     # A row on the wrong side will cross the steepest part on its way back.
-    return np.maximum(p * q, 0.25 * wrong)
+    return np.maximum(curvature, damping / 4 * wrong)
 
 
 def _residuals(probabilities: Array, target: Array) -> Array:

@@ -195,7 +195,7 @@ class SafeguardedDriver(GossipDriver):
             point = global_objective.evaluate(w)
             control_variate = own_gradients - point.gradient
             return replace(self._anchor, point=point, control_variate=control_variate)
-        hessian = hessian or global_objective.hessian(w)
+        hessian = hessian or global_objective.hessian(w, before=self._anchor.point)
         point = global_objective.evaluate(w, hessian)
         return _Anchor(
             point=point,

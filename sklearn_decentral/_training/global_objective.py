@@ -57,9 +57,18 @@ class GlobalObjective:
         """Run shared arithmetic whose questions depend on its rounding, such as a line search."""
         return self._communicator.decide(work, self.ask)
 
-    def hessian(self, w: Array | None = None) -> Hessian:
-        """Return the own part of the Hessian at a model, or of its bound. Nothing is sent."""
-        return Hessian(self.objective, self.kind, w)
+    def hessian(self, w: Array | None = None, before: Evaluation | None = None) -> Hessian:
+        """Return the own part of the Hessian at a model, or of its bound. Nothing is sent.
+
+        It is damped in full, unless the move to `w` from the model `before` promises little.
+        """
+        if w is None or before is None or self.objective.loss.quadratic:
+            return Hessian(self.objective, self.kind, w)
+        promised = (before.x - w) @ before.gradient
+        promised += (np.abs(before.x) - np.abs(w)) @ self.objective.penalty.lasso
+        # The damping must vanish near the optimum, or Newton's steps converge only linearly.
+        share = float(promised / before.value) if 0 < promised < before.value else 1.0
+        return Hessian(self.objective, self.kind, w, share)
 
     def preconditioner(self, hessian: Hessian) -> Preconditioner:
         """Agree on a Hessian."""
@@ -72,7 +81,7 @@ class GlobalObjective:
         """Agree on the objective at a model that all hold, and in the same sum on a Hessian."""
         objective = self.objective
         question = None if hessian is None else _question(hessian)
-        sums = self.ask(LossAndGradient(w, question))
+        sums = self._sums_at_model(LossAndGradient(w, question))
         total = sums[: objective.loss.n_targets + len(w)]
         hessian_sums = sums[len(total) :]
         self._latest = w, total.copy()
@@ -84,6 +93,9 @@ class GlobalObjective:
             check_squares(gradient @ gradient)
             preconditioner = hessian.preconditioner(check_squares(hessian_sums))
         return self._communicator.agree(Evaluation(w, value, gradient, preconditioner))
+
+    def _sums_at_model(self, question: LossAndGradient) -> Array:
+        return self.ask(question)
 
     def evaluate_each(self, models: Array) -> list[Evaluation]:
         """Agree on the objective at several models that all hold, in one sum."""

@@ -93,12 +93,18 @@ class ReplicatedTask(LinearTask):
         self._evaluations = 0
         self._may_upgrade = may_upgrade
         self._first_value = 0.0
+        self._has_refreshed = False
+        # The best point since the first refresh. Before it, steps are short even far from the end.
+        self._best: Evaluation | None = None
 
     def evaluate(self, x: Array, curvature: bool) -> Evaluation:
         self._evaluations += 1
         hessian = self._hessian_at(x) if curvature else None
         point = self._global_objective.evaluate(x, hessian)
         self._first_value = self._first_value or point.value
+        self._has_refreshed |= hessian is not None and hessian.w is not None
+        if self._has_refreshed and (self._best is None or point.value <= self._best.value):
+            self._best = point._replace(metric=None)
         return point
 
     def hessian_cost(self) -> float:
@@ -109,7 +115,7 @@ class ReplicatedTask(LinearTask):
         if self._may_upgrade and self._evaluations > objective.shape[1] / 4:
             self._global_objective.kind = "full"
         if objective.loss.quadratic or np.any(x):
-            return self._global_objective.hessian(x)
+            return self._global_objective.hessian(x, before=self._best)
         # One matrix serves every class at 0, and on the way from there it falls by about half.
         return Hessian(objective, self._global_objective.kind, share=0.5)
 

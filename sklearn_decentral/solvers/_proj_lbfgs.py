@@ -37,6 +37,9 @@ class _RefreshSchedule:
     def is_due(self) -> bool:
         return self.age + 1 >= self.interval
 
+    def postponed(self) -> "_RefreshSchedule":
+        return _RefreshSchedule(age=self.age, interval=self.age + 2)
+
     def after_iteration(self, hessian_cost: float) -> "_RefreshSchedule":
         if not self.is_due:
             return _RefreshSchedule(age=self.age + 1, interval=self.interval)
@@ -89,6 +92,7 @@ class ProjLBFGS(Solver):
             pairs=(),
             iteration=0,
             schedule=_RefreshSchedule(),
+            decrease=0.0,
             stall=Stall(),
         )
 
@@ -116,6 +120,7 @@ class ProjLBFGS(Solver):
             pairs=self._update_pairs(state, point, search_failed),
             iteration=state.iteration + 1,
             schedule=schedule.after_iteration(problem.hessian_cost),
+            decrease=decrease,
             stall=state.stall,
             step_size=problem.step_size if search_failed else step_size,
         )
@@ -154,10 +159,17 @@ class ProjLBFGS(Solver):
     def _refresh_schedule(
         self, state: State, problem: Problem, decrease: float
     ) -> _RefreshSchedule:
-        """Refresh soon if B sees no way down although the proof has failed."""
-        if 2 * decrease <= problem.tol**2 * state.point.value:
-            return _RefreshSchedule(age=state.schedule.age)
-        return state.schedule
+        """Refresh soon if B sees no way down but the proof has failed, and never at the end."""
+        schedule = state.schedule
+        enough = problem.tol**2 * state.point.value / 2
+        if decrease <= enough:
+            return _RefreshSchedule(age=schedule.age)
+        if schedule.is_due and 0 < decrease < state.decrease:
+            # At the last step's rate this step is the last, and then a new matrix serves none.
+            expected_next = decrease * (decrease / state.decrease)
+            if expected_next <= enough:
+                return schedule.postponed()
+        return schedule
 
     def _line_search(
         self, state: State, problem: Problem, direction: Array, with_hessian: bool

@@ -100,6 +100,8 @@ UNCOUNTED_TAILS = {
     "digraph": [237, 20, 15, 15, 50, 89],
     "lossy sums": [360, 342, 396, 468, 594, 378],
 }
+# Its second checkpoint has a truer Hessian than in 0.2.0, so its model is nearer the optimum.
+CHANGED_PATHS = {"default"}
 
 
 def run(fit, backend, own):
@@ -133,10 +135,12 @@ def assert_as_recorded(results, backend):
         assert recorded.keys() <= results.keys()
         for name, expected in recorded.items():
             counts = dict(results[name])
+            is_0_2 = path.name.startswith("0.2.0")
+            atol = 1e-4 if is_0_2 and name in CHANGED_PATHS else 1e-10
             assert_allclose(
-                counts.pop("last node"), expected.pop("last node"), 1e-8, 1e-10, err_msg=name
+                counts.pop("last node"), expected.pop("last node"), 1e-8, atol, err_msg=name
             )
-            if path.name.startswith("0.2.0") and name in UNCOUNTED_TAILS:
+            if is_0_2 and name in UNCOUNTED_TAILS:
                 counts["node_bytes"] = np.subtract(
                     counts["node_bytes"], UNCOUNTED_TAILS[name]
                 ).tolist()

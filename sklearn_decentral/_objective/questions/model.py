@@ -14,6 +14,7 @@ from .base import Question
 class HessianAt(Question[LocalObjectives]):
     """The loss's Hessian at `w`, or with no `w` this `share` of its upper bound.
 
+    At `w`, a row that the model gets wrong keeps at least that share of the bound.
     `kind` is "full" for the matrices, "diagonal" for the columns' moments, or None for nothing.
     """
 

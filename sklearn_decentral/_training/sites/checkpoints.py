@@ -7,6 +7,7 @@ import numpy as np
 from ..._base.errors import BudgetSpent
 from ..._base.typing import Array
 from ..._objective.class_preconditioners import centred
+from ..._objective.hessian import Hessian
 from ..._objective.penalty import shrink
 from ..._objective.preconditioner import Preconditioner
 from ..._objective.questions import HessianAt
@@ -62,7 +63,8 @@ class CheckpointDriver(SiteDriver):
         if objective.loss.relative and not objective.penalty.has_lasso:
             # No preconditioned step changes the sum of the classes, and it is 0 at the optimum.
             start = centred(start[None], objective.shape[0])[0]
-        self._adopt(self._evaluate(start, with_hessian=True))
+        hessian = self.global_objective.hessian(start if self._refreshes else None)
+        self._adopt(self.global_objective.evaluate(start, hessian), hessian)
 
     def _advance(self) -> bool:
         tol = self.run.config.tol
@@ -116,9 +118,10 @@ class CheckpointDriver(SiteDriver):
         """Make `w` the anchor, or if it is worse the best model along `step` from the old one."""
         anchor = self._anchor
         if np.isfinite(w).all():
-            candidate = self._evaluate(w, self._refreshes)
+            hessian = self.global_objective.hessian(w, before=anchor) if self._refreshes else None
+            candidate = self.global_objective.evaluate(w, hessian)
             if candidate.value <= anchor.value * (1 + _ROUNDING):
-                self._adopt(candidate)
+                self._adopt(candidate, hessian)
                 self._caution = max(self._caution / 2, 1)
                 return
         self._caution = min(self._caution * 4, _MOST_CAUTION)
@@ -126,23 +129,16 @@ class CheckpointDriver(SiteDriver):
         _, found = line_search(self.global_objective.evaluate, anchor, step, l1)
         self._anchor = found
 
-    def _evaluate(self, w: Array, with_hessian: bool) -> Evaluation:
-        hessian = None
-        if with_hessian:
-            hessian = self.global_objective.hessian(w if self._refreshes else None)
-        return self.global_objective.evaluate(w, hessian)
-
-    def _adopt(self, point: Evaluation) -> None:
+    def _adopt(self, point: Evaluation, hessian: Hessian | None) -> None:
         self._anchor = point
-        if point.metric is None:
+        if hessian is None or point.metric is None:
             return
         self._preconditioner = point.metric
         total = self._all_reduce.recall(point.x)
         assert total is not None
         start = self.global_objective.objective.loss.n_targets + len(point.x)
-        at = point.x if self._refreshes else None
-        hessian = HessianAt(kind=self.global_objective.kind, w=at)
-        self._unsent = AdoptHessian(hessian=hessian, total=total[start:])
+        asked = HessianAt(kind=hessian.kind, w=hessian.w, share=hessian.share)
+        self._unsent = AdoptHessian(hessian=asked, total=total[start:])
 
     def _gradient_step(self) -> tuple[Array, float]:
         """Return the preconditioned step from the anchor, and the decrease that it promises."""
