@@ -110,6 +110,8 @@ class ObjectiveOutline:
         The weight of all rows.
     quadratic : bool
         Whether the loss is that of least squares.
+    has_penalty : bool
+        Whether the coefficients are penalized at all.
     l1_ratio : float
         The share of L1 in the penalty.
     """
@@ -120,4 +122,5 @@ class ObjectiveOutline:
     n_columns: int = 0
     total_weight: float = 0.0
     quadratic: bool = False
+    has_penalty: bool = False
     l1_ratio: float = 0.0

@@ -183,6 +183,9 @@ def _rounded_columns(
     can_round = topology.n_nodes > 1 and not config.masked and config.backend != "sites"
     if not (isinstance(merge_rule, Cheapest) and is_only_preconditioner and can_round):
         return range(0)
+    # Rounding pushes the coefficients of collinear columns apart, and only a penalty undoes that.
+    if not objective.has_penalty:
+        return range(0)
     return columns_to_round(objective, topology.n_nodes, merge_rule.control_per_payload)
 
 

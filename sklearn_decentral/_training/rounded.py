@@ -14,16 +14,13 @@ from .._base.typing import Array
 from .._objective import rounded
 from .._objective.cholesky import cholesky_factor
 from .._objective.grams import triangle, unpacked
-from .._objective.local import LocalObjectives
-from .._objective.questions import HessianAt, LossAndGradient, Question, WithRoundedHessian
+from .._objective.questions import LossAndGradient, WithRoundedHessian
 from .global_objective import GlobalObjective
 
 # A basis need not fit its matrix closely, and this keeps it far from singular.
 _BASIS_FLOOR = 1e-12
 # A column's curvature falls by more than this between two refreshes only if it has an outlier.
 _STEEP_FALL = 1e6
-# For one pair of several classes it falls far more, as soon as the model tells them apart.
-_STEEP_FALL_OF_A_PAIR = 1e12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +32,8 @@ class _Bases:
 
     roots: Array
     inverses: Array
-    diagonals: Array
+    # That of the matrices' sum.
+    diagonal: Array
 
     @classmethod
     def of(cls, matrices: Array, ridge: Array) -> Self:
@@ -49,7 +47,7 @@ class _Bases:
             factor = cholesky_factor(matrix[np.ix_(order, order)], _BASIS_FLOOR)
             root[order] = factor
             inverse[:, order] = solve_triangular(factor, np.eye(len(order)), lower=True)
-        return cls(roots=roots, inverses=inverses, diagonals=matrices.diagonal(0, 1, 2).copy())
+        return cls(roots=roots, inverses=inverses, diagonal=matrices.diagonal(0, 1, 2).sum(axis=0))
 
 
 class RoundedObjective(GlobalObjective):
@@ -60,22 +58,19 @@ class RoundedObjective(GlobalObjective):
 
     Outliers make the Hessian change so fast that the last one is no use as a basis. Once the nodes
     have seen that, they send all later Hessians in full.
+
+    Only the process that decides may know the bases, so `ask` takes each question as it comes.
     """
 
     _bases: _Bases | None = None
     _has_given_up = False
 
-    def ask(self, question: Question[LocalObjectives]) -> Array:
-        if isinstance(question, LossAndGradient) and self._may_round(question):
+    def _sums_at_model(self, question: LossAndGradient) -> Array:
+        if question.has_matrix and not self._has_given_up:
             total = self._ask_rounded(question)
             if total is not None:
                 return total
-        return super().ask(question)
-
-    def _may_round(self, question: LossAndGradient) -> bool:
-        # Standard errors ask for another kind of Hessian, which must keep its digits.
-        is_preconditioner = isinstance(question.hessian, HessianAt)
-        return is_preconditioner and question.has_matrix and not self._has_given_up
+        return self.ask(question)
 
     def _ask_rounded(self, exact: LossAndGradient) -> Array | None:
         """Return nearly the total of the `exact` question, or None if a matrix has overflowed."""
@@ -88,7 +83,7 @@ class RoundedObjective(GlobalObjective):
             n_columns=d,
             bases=None if bases is None else bases.inverses,
         )
-        loss_and_gradient, packed = question.decode(super().ask(question))
+        loss_and_gradient, packed = question.decode(self.ask(question))
         if not np.isfinite(packed).all():
             return None
 
@@ -99,14 +94,8 @@ class RoundedObjective(GlobalObjective):
         # The classes' matrices share the ridge among them.
         ridge = objective.penalty.ridge[:d] / n_scores
         self._bases = _Bases.of(matrices, ridge)
-        if bases is not None and _shows_outlier(bases.diagonals, self._bases.diagonals):
+        if bases is not None and (bases.diagonal > _STEEP_FALL * self._bases.diagonal).any():
             self._has_given_up = True
         matrix_bytes = packed.nbytes if self._has_given_up else len(packed) * rounded.n_bytes(d)
         self.hessian_cost = matrix_bytes / loss_and_gradient.nbytes
         return np.append(loss_and_gradient, matrices[:, triangle(d)])
-
-
-def _shows_outlier(before: Array, after: Array) -> bool:
-    """Return whether a column's curvature has collapsed, given the diagonal of each matrix."""
-    in_all = before.sum(axis=0) > _STEEP_FALL * after.sum(axis=0)
-    return bool(in_all.any() or (before > _STEEP_FALL_OF_A_PAIR * after).any())

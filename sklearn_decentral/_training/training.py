@@ -60,6 +60,7 @@ def outline(formulation: Formulation, n_columns: int) -> ObjectiveOutline:
         n_columns=n_columns,
         total_weight=formulation.total_weight,
         quadratic=formulation.loss.quadratic,
+        has_penalty=bool(formulation.alpha.any()),
         l1_ratio=formulation.l1_ratio,
     )
 

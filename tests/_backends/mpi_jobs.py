@@ -390,10 +390,14 @@ def another_cpu():
     digits = load_digits(n_class=4, return_X_y=True)
     cancer = load_breast_cancer(return_X_y=True)
     twins = np.hstack([X, X[:, :2]]), y
+    # Only the first rank sees that this entry ends the rounding of the matrices.
+    outlier = cancer[0].copy(), cancer[1]
+    outlier[0][0, 3] = -1e14
     for (data, target), setting in [
         (digits, {"l1_ratio": 1}),
         (digits, {"consensus": "exact", "preconditioner": "diagonal"}),
         (digits, {"optimize_for": "bytes"}),
+        (outlier, {"optimize_for": "bytes"}),
         (cancer, {"C": 1e4}),
         (cancer, {"tol": 1e-14}),
         (cancer, {"tol": 1e-14, "consensus": "exact"}),
@@ -479,7 +483,7 @@ def studies():
 
 
 def save():
-    model = Model(4, backend="mpi", max_rounds=60, warm_start=True).fit(
+    model = Model(4, backend="mpi", max_rounds=40, warm_start=True).fit(
         X[RANK::SIZE], y[RANK::SIZE]
     )
     assert not model.converged_

@@ -102,6 +102,13 @@ def test_an_outlier_brings_back_full_matrices():
     assert largest_iteration(thrifty) > 0.5 * largest_iteration(exact)
 
 
+def test_collinear_columns_with_no_penalty_keep_their_small_coefficients():
+    X, y = small(n_rows=400, n_features=8)
+    X = X @ np.random.default_rng(0).normal(size=(8, 30))
+    exact, thrifty = both(Model(graph="ring", C=np.inf), X, y)
+    assert np.abs(thrifty.coef_).max() < 2 * np.abs(exact.coef_).max()
+
+
 def test_least_squares_keeps_its_exact_newton_step():
     X, _ = load("breast_cancer")
     exact, thrifty = both(DecentralizedRidge(20, random_state=0), X[:, 1:], X[:, 0])
