@@ -41,6 +41,8 @@ for radio, (latency, bandwidth) in RADIOS.items():
         models, x="airtime", optimum=optimum, ax=axes[radio], latency=latency, bandwidth=bandwidth
     )
     axes[radio].set_title(radio)
+# One legend serves both, and the first would hide a curve's end.
+axes[next(iter(RADIOS))].get_legend().remove()
 most = models["gossip"].node_bytes_.max()
 for name in ["gossip", "exact"]:
     sent = models[name].node_bytes_
