@@ -15,11 +15,11 @@ from sklearn.exceptions import ConvergenceWarning
 def test_history_is_in_the_users_features(preconditioner):
     X, y = small()
     X = X * [1, 2, 3, 1, 1] + [9, 0, 0, -8, 0]
-    model = Model(preconditioner=preconditioner, max_iter=7, record_every=3, tol=0).fit(X, y)
+    model = Model(preconditioner=preconditioner, max_iter=5, record_every=2, tol=0).fit(X, y)
     history = model.history_
     names = "iteration rounds bytes time objective disagreement gradient_norm peak_bytes gradients"
     assert list(history) == [*names.split(), "exchanges"]
-    assert_array_equal(history["iteration"], [0, 3, 6, 7])
+    assert_array_equal(history["iteration"], [0, 2, 4, 5])
     assert all((np.diff(history[name]) > 0).all() for name in ["rounds", "bytes", "time"])
     assert history["rounds"][-1] == model.n_rounds_
 
@@ -28,8 +28,7 @@ def test_history_is_in_the_users_features(preconditioner):
     final = objective(model.coef_, model.intercept_, X, y)
     assert_allclose(history["objective"][[0, -1]], [np.log(2), final])
     assert_allclose(history["disagreement"][-1], np.sqrt(nodes.var(axis=0).sum()))
-    norm = np.linalg.norm(gradient(nodes.mean(axis=0)))
-    assert_allclose(history["gradient_norm"][-1], norm, atol=1e-15)
+    assert_allclose(history["gradient_norm"][-1], np.linalg.norm(gradient(nodes.mean(axis=0))))
     assert_allclose(model.coef_, model.node_coef_.mean(axis=0))
 
 
