@@ -23,7 +23,7 @@ class Binomial(Datafit):
         return {}
 
     def encode(self, rows: PlacedRows, intercept: Array, scale: Array) -> Array:
-        return np.where(rows.y, -1.0, 1.0)[:, None]
+        return np.array([[1.0], [-1.0]]).take(rows.y, axis=0)
 
     def derivatives(self, scores: Array, encoded: Array) -> Array:
         scores *= encoded

@@ -57,6 +57,9 @@ def dense_grams(A: Array, weights: Array) -> Array:
 
 def _dense_gram(A: Array, weight: Array) -> Array:
     d = A.shape[1]
+    if len(A) and weight.min() == weight.max():
+        # As in a fit's first matrix. The rows then need no scaling.
+        return weight[0] * np.dot(A.T, A)
     root = np.sqrt(weight)[:, None]
     if np.count_nonzero(weight) >= _MOST_ROWS * len(A):
         pieces = (A[rows] * root[rows] for rows in _pieces(len(A), d))
@@ -65,7 +68,7 @@ def _dense_gram(A: Array, weight: Array) -> Array:
         pieces = (A.take(kept[rows], axis=0) * root[kept[rows]] for rows in _pieces(len(kept), d))
     gram = np.zeros((d, d))
     for scaled in pieces:
-        gram += scaled.T @ scaled
+        gram += np.dot(scaled.T, scaled)
     return gram
 
 

@@ -92,9 +92,10 @@ class DenseShard:
     def row_sums(self, values: Array, by_node: bool, entrywise: Entrywise = None) -> Array:
         """Return the sum of value × row."""
         A = self._A if entrywise is None else entrywise(self._A)
-        if by_node:
+        if by_node and len(A) > 1:
             return values @ A
-        return (_by_score(values) @ A.reshape(-1, A.shape[2]))[None]
+        # Unlike `@`, this lets other threads run even if its result is short.
+        return np.dot(_by_score(values), A.reshape(-1, A.shape[2]))[None]
 
     def grams(self, values: Array, by_node: bool) -> Array:
         """Return the sum of value × row rowᵀ, packed."""
@@ -110,11 +111,12 @@ class DenseShard:
 def _dense_rows(X: Any, rows: Array, columns: Columns) -> Array:
     """Return a float64 copy of the rows' shifted features, and the intercept's ones."""
     n_used = len(columns.used)
-    A = np.empty((len(rows), columns.width))
+    # BLAS is quicker along long columns than along short rows. SciPy writes sparse rows as rows.
+    A = np.empty((len(rows), columns.width), order="C" if sparse.issparse(X) else "F")
     step = len(rows) if sparse.issparse(X) else _COPIED_ENTRIES // columns.width + 1
     for start in range(0, len(rows), step):
         piece = A[start : start + step]
-        own = columns.of(X[rows[start : start + step]])
+        own = columns.of(_rows_of(X, rows[start : start + step]))
         if sparse.issparse(X):
             data = own.data.astype(float, copy=False)
             csr_of(data, own.indices, own.indptr, columns.width).toarray(out=piece)
@@ -124,6 +126,12 @@ def _dense_rows(X: Any, rows: Array, columns: Columns) -> Array:
         if columns.shift.any():
             piece[:, :n_used] -= columns.shift
     return A
+
+
+def _rows_of(X: Any, rows: Array) -> Any:
+    # `take` is twice as fast as indexing, but first copies an array that is not in C order.
+    is_in_order = not sparse.issparse(X) and X.flags.c_contiguous and X.flags.aligned
+    return X.take(rows, axis=0) if is_in_order else X[rows]
 
 
 def _as_index(nodes: Array) -> Array | slice:

@@ -1,7 +1,6 @@
 """The Hessian of the nodes' objectives: as sums to agree on, and then as a preconditioner."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from .._linalg.class_preconditioners import Centred
 from .._linalg.coupled import coupled
 from .._linalg.grams import pairs_of, unpacked
 from .._linalg.preconditioner import Diagonal, Full, Preconditioner
+from .._linalg.shards import Shard
 from .local import LocalObjectives, Part
 
 # Up to this many coefficients, a full matrix also has the curvature between classes.
@@ -67,29 +67,29 @@ class Hessian:
             self._n_blocks = k
         block_width = {"full": d * (d + 1) // 2, "diagonal": 2 * d, None: 0}[kind]
         self.width = self._n_blocks * block_width
+        self._curvatures_of: dict[Shard, Array] = {}
 
-    @cached_property
-    def _curvatures(self) -> list[Array]:
-        """The curvature c of each part's rows."""
-        objective = self._objective
+    def _curvatures(self, part: Part) -> Array:
+        """Return the curvature c of a part's rows. It is kept."""
+        if part.shard not in self._curvatures_of:
+            self._curvatures_of[part.shard] = self._measure(part)
+        return self._curvatures_of[part.shard]
+
+    def _measure(self, part: Part) -> Array:
         bound = self.reference
         if self.w is None or self._is_bound:
-            return [np.full(part.weight.shape, self.damping * bound) for part in objective.parts]
-
-        def measure(part: Part, predictions: Array) -> Array:
-            c = objective.datafit.curvatures(
-                predictions, part.encoded, self._is_coupled, self.damping
-            )
-            return c if self._power == 1 else bound * (c / bound) ** self._power
-
-        return objective.each(measure, objective.predictions(self.w))
+            return np.full(part.weight.shape, self.damping * bound)
+        predictions = self._objective.predictions(part, self.w)
+        datafit = self._objective.datafit
+        c = datafit.curvatures(predictions, part.encoded, self._is_coupled, self.damping)
+        return c if self._power == 1 else bound * (c / bound) ** self._power
 
     def shares(self, by_node: bool) -> Array:
         """Return the owned nodes' share of the sums that `preconditioner` needs."""
 
-        def part_sums(part: Part, c: Array) -> list[Array]:
+        def part_sums(part: Part) -> list[Array]:
             shard = part.shard
-            c = c * part.weight
+            c = self._curvatures(part) * part.weight
             if self.kind == "full":
                 return [shard.grams(c, by_node)]
             return [shard.row_sums(c, by_node), shard.row_sums(c, by_node, np.square)]
@@ -98,7 +98,7 @@ class Hessian:
             return np.zeros((self._objective.n_owned, 0) if by_node else 0)
         if self.kind == "full" and self._is_exact and self.w is not None:
             return exact_shares(self._objective, self.w, by_node)
-        return self._objective.add_up(part_sums, self.width, by_node, self._curvatures)
+        return self._objective.add_up(part_sums, self.width, by_node)
 
     def preconditioner(self, total: Array) -> Preconditioner:
         """Build the preconditioner from the total of all nodes' `shares`."""
@@ -129,21 +129,20 @@ class Hessian:
     def products(self, w: Array) -> Array:
         """Multiply each node's vector by its own matrix."""
 
-        def times(part: Part, coef: Array, c: Array) -> Array:
+        objective = self._objective
+
+        def times(part: Part, coef: Array) -> Array:
             change = part.shard.scores(coef)
+            if self._is_exact and self.w is not None:
+                return objective.datafit.hessian_times(objective.predictions(part, self.w), change)
+            c = self._curvatures(part)
             if not self._is_coupled:
                 return c * change
             unit = np.eye(change.shape[1])
             i, j = pairs_of(len(unit))
             return (unit[i] - unit[j]).T @ (c * (change[:, i] - change[:, j]))
 
-        def exact_times(part: Part, coef: Array, predictions: Array) -> Array:
-            return objective.datafit.hessian_times(predictions, part.shard.scores(coef))
-
-        objective = self._objective
-        if self._is_exact and self.w is not None:
-            return objective.local_products(w, exact_times, objective.predictions(self.w))
-        return objective.local_products(w, times, self._curvatures)
+        return objective.local_products(w, times)
 
     def top_eigenvalues(
         self, preconditioner: Preconditioner, mean: Callable[[Array], Array] | None = None
@@ -175,11 +174,12 @@ class Hessian:
 def exact_shares(objective: LocalObjectives, w: Array, by_node: bool) -> Array:
     """Return the owned nodes' share of the exact Hessian of a datafit with one score, packed."""
 
-    def part_sums(part: Part, predictions: Array) -> list[Array]:
+    def part_sums(part: Part) -> list[Array]:
+        predictions = objective.predictions(part, w)
         return [objective.datafit.hessian_sums(predictions, part.shard, part.weight, by_node)]
 
     width = objective.size * (objective.size + 1) // 2
-    return objective.add_up(part_sums, width, by_node, objective.predictions(w))
+    return objective.add_up(part_sums, width, by_node)
 
 
 def check_squares(values: Array) -> Array:

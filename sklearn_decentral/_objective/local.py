@@ -8,9 +8,9 @@ Models are those of the shifted columns, measured from the datafit's start and i
 `unshifted` and `user_value` give the user's model and objective.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from .._linalg.runs import Runs
 from .._linalg.shards import Columns, Shard, make_ordered_shards, make_shards
 from .._statistics.rows import PlacedRows
 
+T = TypeVar("T")
+
 
 class Part(NamedTuple):
     """A shard, with its rows as the datafit has encoded them, and their weights sᵢ/S."""
@@ -30,6 +32,24 @@ class Part(NamedTuple):
     shard: Shard
     encoded: Array
     weight: Array
+
+
+class _AtLatestModel:
+    """A result for each part, which is kept until one is needed at another model."""
+
+    def __init__(self) -> None:
+        self._kept: tuple[bytes, dict[Shard, Any]] = b"", {}
+
+    def get(self, part: Part, w: Array, compute: Callable[[], T]) -> T:
+        key = w.tobytes()
+        # Other threads may be here too, so the model and its results are replaced as one.
+        kept_at, by_shard = self._kept
+        if kept_at != key:
+            by_shard = {}
+            self._kept = key, by_shard
+        if part.shard not in by_shard:
+            by_shard[part.shard] = compute()
+        return by_shard[part.shard]
 
 
 class LocalObjectives:
@@ -56,10 +76,7 @@ class LocalObjectives:
         self.target_shift = np.zeros(self.datafit.n_targets) + columns.target_shift
         self.target_scale = np.zeros(self.datafit.n_targets) + columns.target_scale
         weight = rows.weight / formulation.total_weight
-        self.parts = [
-            Part(shard=shard, encoded=encoded, weight=shard.weigh(weight))
-            for shard, encoded in self._laid_out(threads)
-        ]
+        self.parts = self._laid_out(weight, threads)
         self._is_shifted = bool(columns.shift.any())
         self._is_scaled = bool((self.target_scale != 1).any())
         self.sizes = np.bincount(rows.node + 1, minlength=rows.n_owned + 1)[1:]
@@ -67,22 +84,26 @@ class LocalObjectives:
         # The rows that the nodes have gone through for gradients. The observer adds nothing.
         self.work: Any = 0
         self._threads = threads
-        # The latest results, each with the bytes of its model.
+        # The latest total of `shares`, with the bytes of its model.
         self._last: tuple[bytes, Array] | None = None
-        self._scored: tuple[bytes, dict[Shard, Array]] = b"", {}
-        self._predicted: tuple[bytes, list[Array]] | None = None
+        self._scores = _AtLatestModel()
+        self._predictions = _AtLatestModel()
 
-    def _laid_out(self, threads: ThreadPool) -> Sequence[tuple[Shard, Array]]:
-        """Return the shards, each with its rows as the datafit has encoded them."""
+    def _laid_out(self, weight: Array, threads: ThreadPool) -> list[Part]:
+        """Return the parts, given each row's weight sᵢ/S."""
         rows, datafit = self.rows, self.datafit
         if isinstance(rows, RowsInStrata) and isinstance(datafit, WithinStrata):
-            return [
-                (each, datafit.lay_out(rows.at(each.rows), Runs.of(rows.stratum[each.rows])))
-                for each in make_ordered_shards(self.columns.of(rows.X), rows.node, threads)
-            ]
+            parts = []
+            for each in make_ordered_shards(self.columns.of(rows.X), rows.node, threads):
+                laid_out = datafit.lay_out(rows.at(each.rows), Runs.of(rows.stratum[each.rows]))
+                parts.append(Part(each, laid_out, each.weigh(weight)))
+            return parts
         encoded = self.encoded_rows()
         shards = make_shards(rows.X, rows.node, rows.n_owned, self.columns, threads)
-        return [(shard, shard.take(encoded)) for shard in shards]
+        return threads.map(
+            lambda shard: Part(shard, shard.take(encoded), shard.weigh(weight)),
+            [(shard,) for shard in shards],
+        )
 
     def encoded_rows(self) -> Array:
         """Return what the datafit's loss needs of each row, besides the scores."""
@@ -103,69 +124,50 @@ class LocalObjectives:
         n_targets = self.datafit.n_targets
         return w.reshape(*w.shape[:-1], n_targets, w.shape[-1] // n_targets)
 
-    def each(self, work: Callable[..., Any], *lists: Sequence[Any]) -> list[Any]:
-        """Return ``work(part, ...)`` for each part and its item of each list, using the threads."""
-        return self._threads.map(work, list(zip(self.parts, *lists)))
+    def each(self, work: Callable[[Part], T]) -> list[T]:
+        """Return ``work(part)`` for each part, using the threads."""
+        return self._threads.map(work, [(part,) for part in self.parts])
 
-    def add_up(
-        self,
-        part_sums: Callable[..., list[Array]],
-        width: int,
-        by_node: bool,
-        *lists: Sequence[Any],
-    ) -> Array:
-        """Join and add up what ``part_sums(part, ...)`` returns, for each owned node or for all."""
+    def add_up(self, part_sums: Callable[[Part], list[Array]], width: int, by_node: bool) -> Array:
+        """Join and add up what ``part_sums(part)`` returns, for each owned node or for all."""
         if len(self.parts) == 1 and not by_node:
-            sums = part_sums(self.parts[0], *[items[0] for items in lists])
+            sums = part_sums(self.parts[0])
             return sums[0].ravel() if len(sums) == 1 else np.concatenate(sums, axis=None)
 
-        def packed(*arguments: Any) -> Array:
-            sums = [array.reshape(len(array), -1) for array in part_sums(*arguments)]
+        def packed(part: Part) -> Array:
+            sums = [array.reshape(len(array), -1) for array in part_sums(part)]
             return sums[0] if len(sums) == 1 else np.concatenate(sums, axis=1)
 
-        arguments = list(zip(self.parts, *lists))
         if not by_node:
+            arguments = [(part,) for part in self.parts]
             return self._threads.sum(packed, arguments, np.zeros((1, width)))[0]
         result = np.zeros((self.n_owned, width))
-        for part, rows in zip(self.parts, self._threads.map(packed, arguments)):
+        for part, rows in zip(self.parts, self.each(packed)):
             result[part.shard.nodes] += rows
         return result
 
     def scores(self, part: Part, w: Array) -> Array:
         """Return a part's scores at one model. They are kept, and must not be changed."""
-        key = w.tobytes()
-        # Other threads may be here too, so the model and its scores are replaced as one.
-        scored_at, by_shard = self._scored
-        if scored_at != key:
-            by_shard = {}
-            self._scored = key, by_shard
-        if part.shard not in by_shard:
-            by_shard[part.shard] = part.shard.scores(w.reshape(self.shape))
-        return by_shard[part.shard]
+        return self._scores.get(part, w, lambda: part.shard.scores(w.reshape(self.shape)))
 
-    def predictions(self, w: Array) -> list[Array]:
-        """Return each part's predictions at one model. A proof asks for them many times."""
-        if self._predicted is None or self._predicted[0] != w.tobytes():
-            predictions = self.each(
-                lambda part: self.datafit.predictions(self.scores(part, w), part.encoded)
-            )
-            self._predicted = w.tobytes(), predictions
-        return self._predicted[1]
+    def predictions(self, part: Part, w: Array) -> Array:
+        """Return a part's predictions at one model. They are kept, as a proof often needs them."""
+        return self._predictions.get(
+            part, w, lambda: self.datafit.predictions(self.scores(part, w), part.encoded)
+        )
 
-    def local_products(
-        self, w: Array, factors: Callable[..., Array], *lists: Sequence[Any]
-    ) -> Array:
-        """Return (n/S) Σ sᵢ·factors(part, coef, ...)ᵢ·rowᵢ + ridge·w for each node's own model."""
+    def local_products(self, w: Array, factors: Callable[[Part, Array], Array]) -> Array:
+        """Return (n/S) Σ sᵢ·factors(part, coef)ᵢ·rowᵢ + ridge·w for each node's own model."""
         coef = w.reshape(-1, *self.shape)
         flat = np.multiply(w, self.penalty.ridge, order="C")
         result = flat.reshape(coef.shape)
 
-        def products(part: Part, *items: Any) -> Array:
-            values = factors(part, coef[part.shard.nodes], *items)
+        def products(part: Part) -> Array:
+            values = factors(part, coef[part.shard.nodes])
             values *= part.weight
             return self.n_nodes * part.shard.row_sums(values, by_node=True)
 
-        for part, sums in zip(self.parts, self.each(products, *lists)):
+        for part, sums in zip(self.parts, self.each(products)):
             result[part.shard.nodes] += sums
         return flat
 

@@ -20,7 +20,8 @@ def pooled_targets(job: Job, communicator: Communicator) -> Targets:
 def _gather_classes(y: Array, weight: Array, communicator: Communicator) -> PooledTargets:
     """Return the classes of all processes, and the weight of each."""
     with communicator.together():
-        own = np.unique(y)
+        # With the counts, NumPy sorts. For numbers that is several times quicker than its hashing.
+        own = np.unique(y, return_counts=True)[0] if y.dtype.kind in "biuf" else np.unique(y)
         own_weights = np.bincount(np.searchsorted(own, y), weight, len(own))
     found = {rank: labels for rank, labels in enumerate(communicator.gather(own)) if len(labels)}
     weights = np.concatenate(communicator.gather(own_weights))

@@ -26,12 +26,13 @@ class HessianTimes(Question[LocalObjectives]):
     shows = "for the proof: a combination of those sums of products"
 
     def answer(self, source: LocalObjectives, by_node: bool) -> Array:
-        def part_sums(part: Part, predictions: Array) -> list[Array]:
+        def part_sums(part: Part) -> list[Array]:
+            predictions = source.predictions(part, self.w)
             changes = _score_changes(source, part, predictions, self.direction)
             derivatives = source.datafit.hessian_times(predictions, changes)
             return [part.shard.row_sums(derivatives * part.weight, by_node)]
 
-        return source.add_up(part_sums, source.size, by_node, source.predictions(self.w))
+        return source.add_up(part_sums, source.size, by_node)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,8 @@ class DualPoint(Question[LocalObjectives]):
     shows = "for the proof: a corrected sum of residual × column"
 
     def answer(self, source: LocalObjectives, by_node: bool) -> Array:
-        def part_sums(part: Part, predictions: Array) -> list[Array]:
+        def part_sums(part: Part) -> list[Array]:
+            predictions = source.predictions(part, self.w)
             changes = self.offset[:, None]
             for step in filter(np.any, self.steps):
                 changes = changes + _score_changes(source, part, predictions, step)
@@ -62,7 +64,7 @@ class DualPoint(Question[LocalObjectives]):
             ]
 
         width = source.datafit.n_targets + source.size
-        return source.add_up(part_sums, width, by_node, source.predictions(self.w))
+        return source.add_up(part_sums, width, by_node)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,13 +76,14 @@ class GradientMagnitudes(Question[LocalObjectives]):
     shows = "for the proof: the sum of the sizes of residual × column"
 
     def answer(self, source: LocalObjectives, by_node: bool) -> Array:
-        def part_sums(part: Part, predictions: Array) -> list[Array]:
+        def part_sums(part: Part) -> list[Array]:
+            predictions = source.predictions(part, self.w)
             scores = source.scores(part, self.w)
             no_change = np.zeros(scores.shape)
             derivatives, _ = source.datafit.dual(scores, predictions, part.encoded, no_change)
             return [part.shard.row_sums(np.abs(derivatives) * part.weight, by_node, np.abs)]
 
-        return source.add_up(part_sums, source.size, by_node, source.predictions(self.w))
+        return source.add_up(part_sums, source.size, by_node)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,12 +97,13 @@ class InterceptHessian(Question[LocalObjectives]):
     def answer(self, source: LocalObjectives, by_node: bool) -> Array:
         n_scores = source.shape[0]
 
-        def part_sums(part: Part, predictions: Array) -> list[Array]:
+        def part_sums(part: Part) -> list[Array]:
+            predictions = source.predictions(part, self.w)
             units = np.eye(n_scores)[:, None, :, None]
             columns = (source.datafit.hessian_times(predictions, unit) for unit in units)
             return [part.shard.sums(column * part.weight, by_node) for column in columns]
 
-        return source.add_up(part_sums, n_scores**2, by_node, source.predictions(self.w))
+        return source.add_up(part_sums, n_scores**2, by_node)
 
 
 @dataclass(frozen=True, eq=False)

@@ -177,6 +177,7 @@ class LinearObserver(Observer):
         exact = self._exact_level
         preconditioner = self._or_standardized(self.preconditioner)
         proof = partial(ceiling, objective, mean, total, preconditioner, self._ask, tol, exact)
+        proof = partial(proof, is_hessian=self._kind == "full")
         highest = self._communicator.decide(proof, self._ask)
         if not (values <= highest).all():
             return False
