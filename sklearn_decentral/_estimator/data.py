@@ -10,6 +10,7 @@ from sklearn.utils import check_array, column_or_1d
 
 from .._base.checks import refuse
 from .._base.labels import is_missing, preview
+from .._base.thread_pool import start_threads
 from .._base.typing import Array
 from .._fit.config import Config
 from .._fit.job import NodeIds
@@ -22,6 +23,20 @@ def feature_checks(X: Any) -> dict[str, Any]:
     # Casting a sparse matrix sorts the caller's indices in place, so that waits for our copy.
     dtype = "numeric" if sparse.issparse(X) else [np.float64, np.float32]
     return {"accept_sparse": "csr", "dtype": dtype}
+
+
+def is_surely_finite(X: Any, n_jobs: int | None) -> bool:
+    """Return whether a fit's threads find a large array finite. If not, it is still to be checked.
+
+    scikit-learn's check takes the same sum, on one thread.
+    """
+    if type(X) is not np.ndarray or X.dtype.kind != "f" or X.ndim != 2:
+        return False
+    with start_threads(n_jobs, X.size) as threads, np.errstate(all="ignore"):
+        if threads.size == 1:
+            return False
+        sums = threads.map(np.sum, [(rows,) for rows in np.array_split(X, threads.size)])
+    return bool(np.isfinite(sums).all())
 
 
 def _check_numpy(X: Any) -> None:

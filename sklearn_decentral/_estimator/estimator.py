@@ -41,6 +41,7 @@ from .data import (
     column_labels,
     feature_checks,
     has_no_rows,
+    is_surely_finite,
     read_metadata,
     read_node_ids,
     read_weights,
@@ -274,7 +275,9 @@ class LinearModel(CallbackSupportMixin, BaseEstimator, ABC):
             weight = None
             node_ids = []
         else:
-            X, y = self._validate(partial(validate_data, reader), X, y)
+            is_finite = is_surely_finite(X, self.n_jobs)
+            validate = partial(validate_data, reader, ensure_all_finite=not is_finite)
+            X, y = self._validate(validate, X, y)
         names = {"n_features_in_", "feature_names_in_"} & vars(reader).keys()
         features = {name: getattr(reader, name) for name in sorted(names)}
         weight = read_weights(weight, len(y))

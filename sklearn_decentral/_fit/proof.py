@@ -55,8 +55,8 @@ def ceiling(
     """Return each target's highest objective that is shown to count as converged.
 
     `total` is the loss and gradient at `w`, a model near the optimum. A target whose objective is
-    at most `exact` needs no other proof. If the preconditioner `is_hessian` at `w`, the proof
-    usually takes one sum.
+    at most `exact` needs no other proof. If the preconditioner `is_hessian` at or near `w`, the
+    proof usually takes one sum.
     """
     gap = proved_gap(tol)
     value, gradient = objective.complete(w, total)

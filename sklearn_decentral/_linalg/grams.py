@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.dense import rows_of
 from .._base.typing import Array
 from .csr import csr_of, looked_up, only_entries, run_of_rows, sparse_gram, transposed
 
@@ -62,10 +63,12 @@ def _dense_gram(A: Array, weight: Array) -> Array:
         return weight[0] * np.dot(A.T, A)
     root = np.sqrt(weight)[:, None]
     if np.count_nonzero(weight) >= _MOST_ROWS * len(A):
-        pieces = (A[rows] * root[rows] for rows in _pieces(len(A), d))
+        # Only a shard is stored by columns. It fits the cache, and a part of it is slower to scale.
+        runs = [slice(None)] if A.flags.f_contiguous else _pieces(len(A), d)
+        pieces = (A[rows] * root[rows] for rows in runs)
     else:
         (kept,) = weight.nonzero()
-        pieces = (A.take(kept[rows], axis=0) * root[kept[rows]] for rows in _pieces(len(kept), d))
+        pieces = (rows_of(A, kept[rows]) * root[kept[rows]] for rows in _pieces(len(kept), d))
     gram = np.zeros((d, d))
     for scaled in pieces:
         gram += np.dot(scaled.T, scaled)

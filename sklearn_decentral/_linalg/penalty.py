@@ -22,6 +22,7 @@ class Penalty:
         self.lasso: Array = l1_ratio * weight.ravel()
         self.has_lasso = bool(self.lasso.any())
         self.is_zero = not weight.any()
+        self.is_on_every_score = bool(weight[:, 0].all())
 
     def value(self, w: Array) -> Array:
         """Return the penalty of a model."""

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._base.dense import rows_of
 from .._base.thread_pool import ThreadPool
 from .._base.typing import Array
 from .csr import csr_of, looked_up, transposed
@@ -116,7 +117,7 @@ def _dense_rows(X: Any, rows: Array, columns: Columns) -> Array:
     step = len(rows) if sparse.issparse(X) else _COPIED_ENTRIES // columns.width + 1
     for start in range(0, len(rows), step):
         piece = A[start : start + step]
-        own = columns.of(_rows_of(X, rows[start : start + step]))
+        own = columns.of(rows_of(X, rows[start : start + step]))
         if sparse.issparse(X):
             data = own.data.astype(float, copy=False)
             csr_of(data, own.indices, own.indptr, columns.width).toarray(out=piece)
@@ -126,12 +127,6 @@ def _dense_rows(X: Any, rows: Array, columns: Columns) -> Array:
         if columns.shift.any():
             piece[:, :n_used] -= columns.shift
     return A
-
-
-def _rows_of(X: Any, rows: Array) -> Any:
-    # `take` is twice as fast as indexing, but first copies an array that is not in C order.
-    is_in_order = not sparse.issparse(X) and X.flags.c_contiguous and X.flags.aligned
-    return X.take(rows, axis=0) if is_in_order else X[rows]
 
 
 def _as_index(nodes: Array) -> Array | slice:

@@ -74,13 +74,13 @@ class DualityGap:
         k, d = self._objective.shape
         step = -hessian.to_model(hessian.from_gradient(self._gradient))
         question = DualPoint(w=self._w, steps=step[None], offset=np.zeros(k))
-        if self._has_penalty():
+        if self._objective.penalty.is_on_every_score:
             total = self._ask(question)
         else:
             both = self._ask(Several((LogMagnitudes(), question), (2 * d,)))
             self._magnitudes, total = np.split(both, [2 * d])
         rows_gap, u = np.split(total, [len(self._values)])
-        if not self._has_penalty():
+        if not self._objective.penalty.is_on_every_score:
             # A flat direction may hide a far better model, which only more steps would find.
             before, after = (hessian.from_gradient(each) for each in (self._gradient, u))
             allowed = _UNSOLVED * self._dot(before, before) + _NOISE * self._values
@@ -246,16 +246,12 @@ class DualityGap:
         objective = self._objective
         d = objective.shape[1]
         unit = objective.datafit.score_unit(self._values)
-        if self._has_penalty():
+        if self._objective.penalty.is_on_every_score:
             return np.repeat(unit, d)
         if self._magnitudes is None:
             self._magnitudes = self._ask(LogMagnitudes())
         count, logs = self._magnitudes.reshape(2, d)
         return np.outer(unit, np.exp(-logs / np.maximum(count, 1e-300))).ravel()
-
-    def _has_penalty(self) -> bool:
-        penalty = self._objective.penalty
-        return bool((penalty.ridge + penalty.lasso).reshape(self._objective.shape)[:, 0].all())
 
 
 def _subgradient(objective: LocalObjectives, w: Array) -> tuple[Array, Array]:

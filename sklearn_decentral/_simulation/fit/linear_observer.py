@@ -176,8 +176,11 @@ class LinearObserver(Observer):
         values = self._communicator.agree(objective.target_values(mean, total))
         exact = self._exact_level
         preconditioner = self._or_standardized(self.preconditioner)
-        proof = partial(ceiling, objective, mean, total, preconditioner, self._ask, tol, exact)
-        proof = partial(proof, is_hessian=self._kind == "full")
+        # The last refresh is near enough, unless with no penalty it hides a flat direction.
+        is_hessian = self._kind == "full" and objective.penalty.is_on_every_score
+        proof = partial(
+            ceiling, objective, mean, total, preconditioner, self._ask, tol, exact, is_hessian
+        )
         highest = self._communicator.decide(proof, self._ask)
         if not (values <= highest).all():
             return False

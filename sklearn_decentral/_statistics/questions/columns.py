@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..._base.dense import rows_of
 from ..._base.typing import Array
+from ..._linalg.runs import Runs
 from ..rows import PlacedRows
 from .base import Question
 
 # The rows that rule out most columns of one sign.
 _FIRST_ROWS = 256
+# The entries of a dense piece of rows, which should stay in the processor's cache.
+_PIECE = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +63,7 @@ class ColumnRanges(Question[PlacedRows]):
         if len(self.columns) < X.shape[1]:
             X = X[:, self.columns]
         if by_node:
-            return _reports(X, node, source.n_owned)
+            return _reports(_ranges(X, node, source.n_owned), _has_rows(node, source.n_owned))
         return _merged_reports(X, node, source.n_owned)
 
     def combine(self, one: Array, other: Array) -> Array:
@@ -77,12 +81,16 @@ def _used_by_node(rows: PlacedRows) -> tuple[Array, Array]:
     return np.divmod(pairs, d)
 
 
-def _reports(X: Any, node: Array, n_owned: int) -> Array:
+def _has_rows(node: Array, n_owned: int) -> Array:
+    return np.bincount(node, minlength=n_owned) > 0
+
+
+def _reports(ranges: Array, has_rows: Array) -> Array:
     """Return the two ends of a range for each node and column, the lower one negated.
 
     It is one point near the values if they have one sign, and else [-1, 1], or 0 if all are 0.
     """
-    low, high = _ranges(X, node, n_owned)
+    low, high = ranges
     one_sign = (low > 0) | (high < 0)
     used = (low != 0) | (high != 0)
     # The harmonic mean of the ends, which an outlier cannot move far.
@@ -90,7 +98,7 @@ def _reports(X: Any, node: Array, n_owned: int) -> Array:
     far = np.where(low > 0, high, low)
     middle = near + near * ((far - near) / (far + near))
     reports = np.concatenate([np.where(one_sign, sign * middle, used) for sign in (1, -1)], axis=1)
-    reports[np.bincount(node, minlength=n_owned) == 0] = -np.inf
+    reports[~has_rows] = -np.inf
     return reports
 
 
@@ -98,21 +106,19 @@ def _merged_reports(X: Any, node: Array, n_owned: int) -> Array:
     """Return what the largest of all `_reports` implies, from the few columns of one sign."""
     if sparse.issparse(X):
         used = _has_entries(X)
-        one_sign = _of_one_sign_at_first(X)
-        columns = X[:, one_sign].toarray(order="F") if len(one_sign) else np.empty((len(node), 0))
-        is_one_sign = (columns > 0).all(axis=0) | (columns < 0).all(axis=0)
-        one_sign = one_sign[is_one_sign]
-        columns = columns[:, is_one_sign]
+        in_doubt = _of_one_sign_at_first(X)
+        columns = X[:, in_doubt].toarray() if len(in_doubt) else None
     else:
         used, has_one_sign = _signs(X[:_FIRST_ROWS])
         (in_doubt,) = (~used | has_one_sign).nonzero()
-        if len(X) > _FIRST_ROWS and len(in_doubt):
-            used[in_doubt], has_one_sign[in_doubt] = _signs(_some_columns(X, in_doubt))
-        (one_sign,) = has_one_sign.nonzero()
-        columns = _some_columns(X, one_sign)
+        columns = _some_columns(X, in_doubt)
     merged = np.array([used, used], dtype=float)
-    if len(one_sign):
-        merged[:, one_sign] = _reports(columns, node, n_owned).max(axis=0).reshape(2, -1)
+    if len(in_doubt):
+        ranges, has_rows = _ranges(columns, node, n_owned), _has_rows(node, n_owned)
+        used, has_one_sign = _signs(ranges[:, has_rows].reshape(-1, len(in_doubt)))
+        merged[:, in_doubt] = used
+        reports = _reports(ranges[..., has_one_sign], has_rows)
+        merged[:, in_doubt[has_one_sign]] = reports.max(axis=0).reshape(2, -1)
     return merged.ravel()
 
 
@@ -156,11 +162,17 @@ def _ranges(X: Any, node: Array, n_owned: int) -> Array:
         for end, extreme, start in zip(ranges, (np.minimum, np.maximum), (np.inf, -np.inf)):
             end.ravel()[full] = start
             extreme.at(end.ravel(), slot, X.data.astype(float, copy=False))
-    elif len(node):
-        # Narrow keys let NumPy sort by radix.
-        order = np.argsort(node.astype(np.min_scalar_type(n_owned)), kind="stable")
-        rows = X.take(order, axis=0)
-        held = sizes > 0
-        for end, extreme in zip(ranges, (np.minimum, np.maximum)):
-            end[held] = extreme.reduceat(rows, (sizes.cumsum() - sizes)[held])
+        return ranges
+    # Narrow keys let NumPy sort by radix.
+    order = np.argsort(node.astype(np.min_scalar_type(n_owned)), kind="stable")
+    low, high = ranges
+    low[sizes > 0], high[sizes > 0] = np.inf, -np.inf
+    step = _PIECE // (d + 1) + 1
+    for start in range(0, len(order), step):
+        rows = order[start : start + step]
+        piece = rows_of(X, rows)
+        starts = Runs.of(node[rows]).starts
+        held = node[rows[starts]]
+        for end, extreme in (low, np.minimum), (high, np.maximum):
+            end[held] = extreme(end[held], extreme.reduceat(piece, starts))
     return ranges
