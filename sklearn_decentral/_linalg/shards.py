@@ -72,7 +72,7 @@ class DenseShard:
         slot = np.arange(sizes.max())
         self._real = (slot < sizes[:, None])[:, None, :]
         self._rows = rows[(sizes.cumsum() - sizes)[:, None] + np.minimum(slot, sizes[:, None] - 1)]
-        self._A = _dense_rows(X, self._rows.ravel(), columns).reshape(*self._rows.shape, -1)
+        self._A = _dense_rows(X, self._rows, columns)
 
     def take(self, values: Array) -> Array:
         """Lay out the caller's values, of shape (rows, score rows)."""
@@ -109,11 +109,13 @@ class DenseShard:
         return self._A.reshape(-1, self._A.shape[2])
 
 
-def _dense_rows(X: Any, rows: Array, columns: Columns) -> Array:
-    """Return a float64 copy of the rows' shifted features, and the intercept's ones."""
+def _dense_rows(X: Any, groups: Array, columns: Columns) -> Array:
+    """Return a float64 copy of each group's shifted features, and the intercept's ones."""
     n_used = len(columns.used)
-    # BLAS is quicker along long columns than along short rows. SciPy writes sparse rows as rows.
-    A = np.empty((len(rows), columns.width), order="C" if sparse.issparse(X) else "F")
+    rows = groups.ravel()
+    # BLAS is quickest along the longer side. SciPy writes sparse rows only as rows.
+    by_columns = groups.shape[1] > columns.width and not sparse.issparse(X)
+    A = np.empty((len(rows), columns.width), order="F" if by_columns else "C")
     step = len(rows) if sparse.issparse(X) else _COPIED_ENTRIES // columns.width + 1
     for start in range(0, len(rows), step):
         piece = A[start : start + step]
@@ -126,7 +128,7 @@ def _dense_rows(X: Any, rows: Array, columns: Columns) -> Array:
         piece[:, n_used:] = 1
         if columns.shift.any():
             piece[:, :n_used] -= columns.shift
-    return A
+    return A.reshape(*groups.shape, -1)
 
 
 def _as_index(nodes: Array) -> Array | slice:
