@@ -30,7 +30,7 @@ def is_surely_finite(X: Any, n_jobs: int | None) -> bool:
 
     scikit-learn's check takes the same sum, on one thread.
     """
-    if type(X) is not np.ndarray or X.dtype.kind != "f" or X.ndim != 2:
+    if type(X) is not np.ndarray or X.dtype not in (np.float64, np.float32) or X.ndim != 2:
         return False
     with start_threads(n_jobs, X.size) as threads, np.errstate(all="ignore"):
         if threads.size == 1:

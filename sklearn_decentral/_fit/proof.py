@@ -67,11 +67,11 @@ def ceiling(
     if is_exact.all():
         return np.broadcast_to(exact, len(values))
     most = np.where(is_exact, np.inf, gap * values)
-    duality_gap = DualityGap(objective, w, values, gradient, ask)
+    duality_gap = DualityGap(objective, w, values, gradient, preconditioner, ask)
     excess = np.full(len(values), np.inf)
     if is_hessian and not objective.penalty.has_lasso:
-        excess = duality_gap.direct_bound(preconditioner)
+        excess = duality_gap.direct_bound()
     if not (excess < most / 2).all():
-        excess = duality_gap.bound(preconditioner, most)
+        excess = duality_gap.bound(most)
     proved = np.where(np.isfinite(excess), (values - excess) * (1 + gap), -np.inf)
     return np.where(is_exact, exact, proved)

@@ -28,6 +28,9 @@ Ask = Callable[[Question[Any]], Array]
 _ROUNDING = 16 * np.finfo(float).eps
 # A coefficient with no penalty is searched only as far as moves a typical score by this much.
 _REACH = 100
+# An intercept is also searched as far as makes up for the coefficients' change, at this many times
+# the columns' means.
+_MEAN_MARGIN = 2
 _MOST_STEPS = 300
 _MOST_ATTEMPTS = 4
 # A direction with less than this fraction of another's curvature has none.
@@ -51,12 +54,19 @@ class DualityGap:
     """Bounds f(w) − f* by target. `values` is f(w), and `gradient` is that of its smooth part."""
 
     def __init__(
-        self, objective: LocalObjectives, w: Array, values: Array, gradient: Array, ask: Ask
+        self,
+        objective: LocalObjectives,
+        w: Array,
+        values: Array,
+        gradient: Array,
+        preconditioner: Preconditioner,
+        ask: Ask,
     ) -> None:
         self._objective = objective
         self._w = w
         self._values = values
         self._gradient = gradient
+        self._preconditioner = preconditioner
         self._ask = ask
         self._subgradient, self._free = _subgradient(objective, w)
         k, d = objective.shape
@@ -66,11 +76,12 @@ class DualityGap:
         self._allowance: Array | float = 0.0
         self._magnitudes: Array | None = None
 
-    def direct_bound(self, hessian: Preconditioner) -> Array:
-        """Return the bounds after the Newton step in this matrix, which takes one sum.
+    def direct_bound(self) -> Array:
+        """Return the bounds after the preconditioner's Newton step, which takes one sum.
 
-        They are small only for the Hessian at the model, and infinite if the step has failed.
+        They are small only if that is the model's Hessian, and infinite if the step has failed.
         """
+        hessian = self._preconditioner
         k, d = self._objective.shape
         step = -hessian.to_model(hessian.from_gradient(self._gradient))
         question = DualPoint(w=self._w, steps=step[None], offset=np.zeros(k))
@@ -87,7 +98,7 @@ class DualityGap:
             rows_gap = np.where(self._dot(after, after) <= allowed, rows_gap, np.inf)
         return rows_gap + self._penalty_gap(-u)
 
-    def bound(self, preconditioner: Preconditioner, most: Array) -> Array:
+    def bound(self, most: Array) -> Array:
         """Return the bounds. They are tightened to half of `most`, unless that is out of reach."""
         ridge = self._objective.penalty.ridge
         n_targets = len(self._values)
@@ -100,7 +111,7 @@ class DualityGap:
             first = attempt == 0
             residual = (u - self._subgradient - ridge * steps.sum(axis=0)) * self._free
             enough = goal / 4 ** (1 + 2 * attempt)
-            step, residual = self._newton(residual, preconditioner, enough, first)
+            step, residual = self._newton(residual, enough, first)
             steps = np.vstack([steps, step])
             if first and len(self._intercepts):
                 offset = self._intercept_inverse @ residual[self._intercepts]
@@ -127,25 +138,45 @@ class DualityGap:
         ridge = self._objective.penalty.ridge
         lasso = self._objective.penalty.lasso
         u = u - (u - self._subgradient).clip(-self._allowance, self._allowance)
-        within = u.clip(-lasso, lasso)
-        excess = u - within
         curved = ridge > 0
         sparse = ~curved & (lasso > 0)
         loose = ~(curved | sparse)
+        # The gap is convex in u, so each coefficient's is largest at one end of its range.
+        drift = self._drift(u) * ~loose
+        ends = np.array([u - drift, u + drift])
+        within = ends.clip(-lasso, lasso)
+        excess = ends - within
 
         terms = lasso * np.abs(w) - within * w
-        terms[curved] += np.square(ridge * w - excess)[curved] / ridge[curved] / 2
-        terms[sparse] -= excess[sparse] * w[sparse]
-        terms[loose] += _REACH * np.abs(excess[loose]) * self._reach[loose]
-        gap = by_target(terms).sum(axis=1)
+        terms[:, curved] += np.square(ridge * w - excess)[:, curved] / ridge[curved] / 2
+        terms[:, sparse] -= excess[:, sparse] * w[sparse]
+        terms[:, loose] += _REACH * np.abs(excess[:, loose]) * self._reach[loose]
+        gap = by_target(terms.max(axis=0)).sum(axis=1)
         if sparse.any():
             # The optimum's penalty is at most f, which bounds its L1 norm.
-            gap += self._values * np.max(np.abs(excess[sparse]) / lasso[sparse])
+            gap += self._values * np.max(np.abs(excess[:, sparse]) / lasso[sparse])
         return gap
 
-    def _newton(
-        self, residual: Array, preconditioner: Preconditioner, enough: Array, first: bool
-    ) -> tuple[Array, Array]:
+    def _drift(self, u: Array) -> Array | float:
+        """Return how far each coefficient's u may change, if the intercept moves along with it.
+
+        Beside a column with a large offset, the best intercept may lie far beyond `_REACH`.
+        """
+        if not len(self._intercepts):
+            return 0.0
+        return (_MEAN_MARGIN * np.abs(self._column_means * u[self._intercepts, None])).ravel()
+
+    @cached_property
+    def _column_means(self) -> Array:
+        """The columns' means for each score row, weighted by curvature as in the preconditioner."""
+        k, d = self._objective.shape
+        own = np.arange(k)
+        units = np.zeros((k, k * d))
+        units[own, self._intercepts] = 1
+        sums = self._preconditioner.times(units).reshape(k, k, d)[own, own]
+        return sums / np.maximum(sums[:, -1:], 1e-300)
+
+    def _newton(self, residual: Array, enough: Array, first: bool) -> tuple[Array, Array]:
         """Return a Newton step, and the residual that it leaves.
 
         Under an L1 penalty, collinear columns may all have non-zero coefficients. The Hessian is
@@ -154,7 +185,7 @@ class DualityGap:
         """
         for _ in range(_MOST_HELD):
             try:
-                return self._conjugate_gradients(residual, preconditioner, enough, first)
+                return self._conjugate_gradients(residual, enough, first)
             except _Collinear as collinear:
                 self._free[collinear.coefficient] = False
                 residual = residual * self._free
@@ -169,7 +200,7 @@ class DualityGap:
             raise _Collinear(int(crossing[first]))
 
     def _conjugate_gradients(
-        self, residual: Array, preconditioner: Preconditioner, enough: Array, first: bool
+        self, residual: Array, enough: Array, first: bool
     ) -> tuple[Array, Array]:
         """Solve for the free coefficients' step. Return it, and what is left to solve.
 
@@ -189,6 +220,7 @@ class DualityGap:
         if not (len(index) and active.any()):
             return step, residual
         ridge = self._objective.penalty.ridge
+        preconditioner = self._preconditioner
         if not self._free.all():
             preconditioner = preconditioner.subset(index)
         # r and p are in the preconditioned variables, which leave out what no step can change.

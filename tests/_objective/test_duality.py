@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from optimum import Pooled
 from scipy import sparse
 
+from sklearn_decentral import DecentralizedLogisticRegression
 from sklearn_decentral._base.thread_pool import ThreadPool
 from sklearn_decentral._datafits import Formulation
 from sklearn_decentral._datafits.binomial import Binomial
@@ -45,14 +46,48 @@ def test_the_bound_holds_everywhere_and_is_tight_near_the_optimum(n_classes, l1_
         value, gradient = problem.complete(w, problem.shares(w, False))
         curvature = Hessian(problem, kind, w)
         with np.errstate(all="ignore"):
+            preconditioner = curvature.preconditioner(curvature.shares(False))
+            values = np.array([value])
             gap = DualityGap(
-                problem, w, np.array([value]), gradient, lambda q: q.answer(problem, False)
+                problem, w, values, gradient, preconditioner, lambda q: q.answer(problem, False)
             )
-            (bound,) = gap.bound(
-                curvature.preconditioner(curvature.shares(False)), np.array([1e-7])
-            )
+            (bound,) = gap.bound(np.array([1e-7]))
         assert not bound < (value - optimum) * (1 - 1e-6)
     assert bound < 1e-7
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {},
+        {"solver": "acc-proj-gd"},
+        {"preconditioner": "diagonal"},
+        {"consensus": "exact"},
+        {"secure_aggregation": True},
+        {"l1_ratio": 0.5},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("cuts", [[0], [0, 1.5]], ids=["two classes", "three classes"])
+def test_an_offset_that_is_not_shifted_hides_no_better_model(cuts, parameters):
+    # These are times, with one missing. The best intercept is about -1e8.
+    rng = np.random.default_rng(3)
+    centred = rng.normal(size=(300, 2))
+    y = np.digitize(centred.sum(axis=1) + rng.logistic(size=300), cuts)
+    y[0] = 0
+    offset = np.array([1e8, 0])
+    centred[0, 0] = -offset[0]
+    model = DecentralizedLogisticRegression(4, tol=1e-4, max_iter=200, random_state=0, **parameters)
+    model.fit(centred + offset, y)
+
+    # That row has no loss at the optimum, and would only hinder the reference.
+    best = reference(centred[1:], y[1:], C=1, l1_ratio=model.l1_ratio)
+    optimum = objective(best.coef_, best.intercept_, centred, y, 1, model.l1_ratio)
+    intercept = model.intercept_ + model.coef_ @ offset
+    gap = objective(model.coef_, intercept, centred, y, 1, model.l1_ratio) / optimum - 1
+    assert gap <= 1e-4 or not model.converged_
+    assert model.converged_ or model.consensus_ != "exact"
 
 
 @pytest.mark.parametrize("kind", ["full", "diagonal"])
