@@ -4,6 +4,7 @@
 product here releases the GIL, which SciPy's BLAS wrappers do not.
 """
 
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -58,17 +59,19 @@ def dense_grams(A: Array, weights: Array) -> Array:
 
 def _dense_gram(A: Array, weight: Array) -> Array:
     d = A.shape[1]
-    if len(A) and weight.min() == weight.max():
-        # As in a fit's first matrix. The rows then need no scaling.
-        return weight[0] * np.dot(A.T, A)
     root = np.sqrt(weight)[:, None]
-    if np.count_nonzero(weight) >= _MOST_ROWS * len(A):
-        # Only a shard is stored by columns. It fits the cache, and a part of it is slower to scale.
-        runs = [slice(None)] if A.flags.f_contiguous else _pieces(len(A), d)
-        pieces = (A[rows] * root[rows] for rows in runs)
-    else:
+    pieces: Iterable[Array]
+    if np.count_nonzero(weight) < _MOST_ROWS * len(A):
         (kept,) = weight.nonzero()
         pieces = (rows_of(A, kept[rows]) * root[kept[rows]] for rows in _pieces(len(kept), d))
+    elif not A.flags.fnc:
+        pieces = (A[rows] * root[rows] for rows in _pieces(len(A), d))
+    elif weight.min() < weight.max():
+        # A shard that is stored by columns fits the cache, and a part of it is slower to scale.
+        pieces = [A * root]
+    else:
+        # As in a fit's first matrix. The rows then need no scaling.
+        return weight[0] * np.dot(A.T, A)
     gram = np.zeros((d, d))
     for scaled in pieces:
         gram += np.dot(scaled.T, scaled)

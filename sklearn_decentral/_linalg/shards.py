@@ -25,6 +25,8 @@ from .runs import Runs
 _SHARD_ENTRIES = 2**19
 # A node is not cut into shards that are flatter than this, as each adds up a matrix of its own.
 _LEAST_ROWS_A_COLUMN = 16
+# Groups of this many dense rows are stored by columns, as BLAS is quicker along those.
+_LONG_COLUMN = 2**12
 # The entries that are copied at a time, so that each is read from memory only once.
 _COPIED_ENTRIES = 2**16
 # Sparse data up to this size keeps a second copy, arranged for the curvature matrices.
@@ -113,8 +115,8 @@ def _dense_rows(X: Any, groups: Array, columns: Columns) -> Array:
     """Return a float64 copy of each group's shifted features, and the intercept's ones."""
     n_used = len(columns.used)
     rows = groups.ravel()
-    # BLAS is quickest along the longer side. SciPy writes sparse rows only as rows.
-    by_columns = groups.shape[1] > columns.width and not sparse.issparse(X)
+    # SciPy writes sparse rows only as rows.
+    by_columns = groups.shape[1] >= _LONG_COLUMN and not sparse.issparse(X)
     A = np.empty((len(rows), columns.width), order="F" if by_columns else "C")
     step = len(rows) if sparse.issparse(X) else _COPIED_ENTRIES // columns.width + 1
     for start in range(0, len(rows), step):

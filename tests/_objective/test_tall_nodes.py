@@ -48,12 +48,26 @@ def test_the_fit_is_that_of_whole_nodes(name, shortcuts, monkeypatch):
 
     monkeypatch.setattr(shards, "_SHARD_ENTRIES", 300)
     monkeypatch.setattr(shards, "_COPIED_ENTRIES", 50)
+    monkeypatch.setattr(shards, "_LONG_COLUMN", 40)
     assert len(shards._cut_short(np.flatnonzero(NODES == 0), 4)) > 5
     model.fit(X, y, node_ids=NODES, **arguments)
     assert_allclose(model.node_coef_, whole.node_coef_, atol=1e-9)
     assert model.n_rounds_ == whole.n_rounds_
     if model.covariance:
         assert_allclose(model.covariance_matrix_, whole.covariance_matrix_, rtol=1e-7)
+
+
+@pytest.mark.parametrize("shortcuts", [True, False])
+@pytest.mark.parametrize("name", FITS)
+def test_several_nodes_in_a_shard_may_be_stored_by_columns(name, shortcuts, monkeypatch):
+    monkeypatch.setattr(Simulated, "shortcuts", shortcuts)
+    model, arguments = FITS[name]
+    by_rows = clone(model).set_params(n_nodes=7, random_state=0).fit(X, y, **arguments)
+
+    monkeypatch.setattr(shards, "_LONG_COLUMN", 1)
+    by_columns = clone(by_rows).fit(X, y, **arguments)
+    assert_allclose(by_columns.node_coef_, by_rows.node_coef_, atol=1e-9)
+    assert by_columns.n_rounds_ == by_rows.n_rounds_
 
 
 def test_the_first_rows_do_not_settle_a_column_that_changes_later():
