@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._base.labels import preview
+from .._statistics.names import MOST_LEVELS
 from .._tables import Table, misread, near_duplicates
-from ..preprocessing._pooled_codings import MOST_LEVELS
 from .output import note
 
 # More levels or classes than this may be a slip, which --text rules out.

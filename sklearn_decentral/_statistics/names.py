@@ -13,6 +13,9 @@ from .federation import Federation
 from .questions import NameBuckets, NameCounts, NameSketch, SpellNames
 from .questions.names import MOST_CELLS, name_hash
 
+# An encoder's output is dense, so more levels are a slip: an identifier, a date or free text.
+MOST_LEVELS = 1000
+
 _FIRST_CELLS = 16
 _GROWTH = 4
 _FEW = 8
@@ -50,6 +53,32 @@ def count_hashes(
                 found[column] = CountedHashes(column=column, counts=counts)
         n_cells *= _GROWTH
     return [found.get(column) for column in columns]
+
+
+def count_levels(
+    federation: Federation, names: Sequence[str], columns: Sequence[int], remedy: str
+) -> list[CountedHashes]:
+    """Count the levels of these columns, and refuse one with too many.
+
+    `remedy` is the caller's way to allow more than the rules' `max_levels`.
+    """
+    most = None if federation.rules is None else federation.rules.max_levels
+    counted = []
+    for column, hashes in zip(columns, count_hashes(federation, columns, most)):
+        n_levels = math.inf if hashes is None else len(hashes.counts)
+        if most is not None and most < min(n_levels, MOST_LEVELS):
+            raise ValueError(
+                f"A disclosure rule refuses this call: the column {names[column]!r} has more than "
+                f"max_levels={most} levels, as free text or an identifier has. Drop it, merge its "
+                f"levels, or {remedy}."
+            )
+        if hashes is None or n_levels > MOST_LEVELS:
+            raise ValueError(
+                f"The column {names[column]!r} has more than {MOST_LEVELS} levels, as free text or "
+                "an identifier has. Drop it, or merge its levels."
+            )
+        counted.append(hashes)
+    return counted
 
 
 def least_names(federation: Federation, column: int) -> float:

@@ -39,14 +39,16 @@ def check_columns(categories: Categories, names: Sequence[str]) -> None:
         )
 
 
-def as_given(column: Array | Labels, name: str, categories: Categories) -> Array | Labels:
-    """Return a column whose levels are given as text, and refuse any other value in it."""
+def as_given(
+    column: Array | Labels, name: str, categories: Mapping[str, tuple[str, ...]], argument: str
+) -> Array | Labels:
+    """Return a column as text if the `argument` gives its levels, and refuse any other value."""
     if name not in categories:
         return column
     labels = as_labels(column, categories[name])
     if others := [level for level in labels.counts() if level not in categories[name]]:
         raise ValueError(
-            f"The column {name!r} has values that categories does not list: {preview(others)}. "
+            f"The column {name!r} has values that {argument} does not list: {preview(others)}. "
             "Correct them, or add them there."
         )
     return labels

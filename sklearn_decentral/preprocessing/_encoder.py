@@ -261,7 +261,9 @@ def _own_table(X: Any, names: Sequence[str], categories: Categories) -> OwnTable
         if name not in categories:
             warn_of_ignored_order(X[label], name)
     read = _by_position(X, names)
-    return OwnTable(names, lambda name: as_given(read(name), name, categories), X.shape[0])
+    return OwnTable(
+        names, lambda name: as_given(read(name), name, categories, "categories"), X.shape[0]
+    )
 
 
 def _by_position(X: Any, names: Sequence[str]) -> Callable[[str], Array | Labels]:

@@ -9,6 +9,7 @@ import numpy as np
 from .._base.digest import digest_of
 from .._base.typing import Array
 from .._fit.backend import Backend
+from .._statistics.names import MOST_LEVELS
 from .._statistics.questions import (
     FrameQuestion,
     KindQuestion,
@@ -26,7 +27,6 @@ from .._statistics.questions.names import MOST_NAME_BYTES
 from .._statistics.rows import PlacedRows
 from ._cells import MISSING, Labels, gaps_of
 from ._moments import weighted_sum
-from ._pooled_codings import MOST_LEVELS
 
 
 class OwnTable:

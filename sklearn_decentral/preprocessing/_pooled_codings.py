@@ -13,16 +13,13 @@ from .._statistics.columns import with_exact_constants
 from .._statistics.disclosure import ANYWHERE, check_rows_per_coefficient, count_entries, count_rows
 from .._statistics.dither import quotient
 from .._statistics.federation import Federation
-from .._statistics.kinds import holders_by_kind
-from .._statistics.names import CountedHashes, able_to_absorb, count_hashes, spell
+from .._statistics.kinds import are_text
+from .._statistics.names import CountedHashes, able_to_absorb, count_levels, spell
 from .._statistics.questions import ColumnPositions, GapsDiffer, KindCounts, WeightedSums
 from .._statistics.questions.names import name_hash
 from ._categories import Categories
 from ._cells import MISSING
 from ._coding import Coding
-
-# The output is dense, so more levels than this are a slip: an identifier, a date or free text.
-MOST_LEVELS = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,12 +59,17 @@ class _CodingFinder:
     def run(self, processes: Sequence[str]) -> PooledCodings:
         federation = self._federation
         rows = count_rows(federation)
-        is_text = self._find_kinds(processes)
+        kind_counts = federation.ask(KindCounts())
+        is_text = are_text(federation, kind_counts, self._names, processes, "turn codes into text")
         if federation.rules is not None:
             # The fit cannot check these, since a mean in the gaps hides a rare value.
             count_entries(federation, self._names, is_text=is_text)
             check_rows_per_coefficient(federation, rows, 1)
-        counted = self._count_levels(np.flatnonzero(is_text).tolist())
+        # A column of numbers has no levels.
+        counted = [CountedHashes(column=i, counts={}) for i in range(len(self._names))]
+        remedy = "raise max_levels in the network file"
+        for each in count_levels(federation, self._names, np.flatnonzero(is_text).tolist(), remedy):
+            counted[each.column] = each
         n_values, sums = federation.ask(WeightedSums()).reshape(2, -1)
         n_gaps = (rows.count - n_values).astype(int)
         means = with_exact_constants(
@@ -97,43 +99,6 @@ class _CodingFinder:
         final = self._without_repeats(codings, n_gaps)
         _check_distinct(final)
         return PooledCodings(codings=final, warnings=tuple(self._warnings))
-
-    def _find_kinds(self, processes: Sequence[str]) -> Array:
-        """Return whether each column is text."""
-        has_numbers, has_text = self._federation.ask(KindCounts()).reshape(-1, 2).T > 0
-        if mixed := np.flatnonzero(has_numbers & has_text).tolist():
-            with_numbers, with_text = holders_by_kind(self._federation, mixed[0], processes)
-            raise ValueError(
-                f"The column {self._names[mixed[0]]!r} holds numbers at {', '.join(with_numbers)} "
-                f"and text at {', '.join(with_text)}. Make it one kind everywhere: look for a word "
-                "or a decimal comma among its numbers, or turn codes into text."
-            )
-        return has_text
-
-    def _count_levels(self, of_text: list[int]) -> list[CountedHashes]:
-        """Return the hashes of each column's levels. A column of numbers has none."""
-        federation = self._federation
-        most = None if federation.rules is None else federation.rules.max_levels
-        counted = [CountedHashes(column=i, counts={}) for i in range(len(self._names))]
-        for i, hashes in zip(of_text, count_hashes(federation, of_text, most)):
-            counted[i] = self._check_levels(i, hashes)
-        return counted
-
-    def _check_levels(self, i: int, hashes: CountedHashes | None) -> CountedHashes:
-        rules = self._federation.rules
-        n_levels = np.inf if hashes is None else len(hashes.counts)
-        if rules is not None and rules.max_levels < min(n_levels, MOST_LEVELS):
-            raise ValueError(
-                f"A disclosure rule refuses this call: the column {self._names[i]!r} has more than "
-                f"max_levels={rules.max_levels} levels, as free text or an identifier has. Drop "
-                "it, merge its levels, or raise max_levels in the network file."
-            )
-        if hashes is None or n_levels > MOST_LEVELS:
-            raise ValueError(
-                f"The column {self._names[i]!r} has more than {MOST_LEVELS} levels, as free text "
-                "or an identifier has. Drop it, or merge its levels."
-            )
-        return hashes
 
     def _left_out(self, i: int, reason: str) -> Coding:
         name = self._names[i]

@@ -9,7 +9,6 @@ import numpy as np
 from .._base.checks import refuse
 from .._base.digest import digest_of
 from .._base.fingerprint import fingerprint
-from .._base.labels import preview
 from .._base.typing import Array
 from .._estimator.backends import open_backend
 from .._estimator.data import read_node_ids
@@ -19,7 +18,8 @@ from .._statistics.fixed_point import Encoding
 from .._statistics.masking import is_masked
 from .._statistics.pooling import Pooling
 from .._statistics.questions import Question, Sources, own_answers
-from ..preprocessing._cells import Labels, as_labels, is_gap, read_column, spelling
+from ..preprocessing._categories import as_given
+from ..preprocessing._cells import Labels, is_gap, read_column, spelling
 from ._groups import Groups, find_groups
 from ._own_rows import Columns, OwnColumns, OwnTimes, Schema, rows_at
 
@@ -121,16 +121,7 @@ def check_levels(name: str, given: Any) -> list[Any]:
 
 def read_values(column: Any, name: str, schema: Schema) -> Array | Labels:
     """Read a column. With given levels it is text, and any other value in it is refused."""
-    values = read_column(column, name)
-    if name not in schema.given:
-        return values
-    labels = as_labels(values, schema.given[name])
-    if others := [level for level in labels.counts() if level not in schema.given[name]]:
-        raise ValueError(
-            f"The column {name!r} has values that levels does not list: {preview(others)}. "
-            "Correct them, or add them there."
-        )
-    return labels
+    return as_given(read_column(column, name), name, schema.given, "levels")
 
 
 def found_labels(groups: Groups, by: str, column: Any) -> list[Any]:

@@ -6,14 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.labels import warning_of_case
-from .._base.typing import Array
 from .._statistics.disclosure import ANYWHERE, are_rare, check_holders
 from .._statistics.federation import Federation
-from .._statistics.kinds import holders_by_kind
-from .._statistics.names import CountedHashes, count_hashes, spell
+from .._statistics.kinds import are_text
+from .._statistics.names import count_levels, spell
 from .._statistics.questions import GroupSizes, HoldsMoreThan, KindCounts
 from .._statistics.questions.summaries import Grouping
-from ..preprocessing._pooled_codings import MOST_LEVELS
 from ._own_rows import Schema
 
 
@@ -46,7 +44,9 @@ def find_groups(federation: Federation, schema: Schema, processes: Sequence[str]
             "There are no rows anywhere, once those with a gap in by, time or event are left out. "
             "Give at least one site or rank some."
         )
-    is_text = _are_text(federation, names, kinds[0], processes) if names else []
+    is_text = []
+    if names:
+        is_text = are_text(federation, kinds[0], names, processes, "give its levels").tolist()
     are_numbers = schema.by in names and not is_text[names.index(schema.by)]
     named = [i for i, name in enumerate(names) if is_text[i] or name == schema.by]
     found, warnings = _find_levels(federation, names, named, len(processes))
@@ -63,27 +63,12 @@ def find_groups(federation: Federation, schema: Schema, processes: Sequence[str]
     return Groups(grouping=grouping, n_groups=n_groups, are_numbers=are_numbers, warnings=warnings)
 
 
-def _are_text(
-    federation: Federation, names: Sequence[str], kinds: Array, processes: Sequence[str]
-) -> list[bool]:
-    has_numbers, has_text = kinds.reshape(-1, 2).T > 0
-    if mixed := np.flatnonzero(has_numbers & has_text).tolist():
-        with_numbers, with_text = holders_by_kind(federation, mixed[0], processes)
-        raise ValueError(
-            f"The column {names[mixed[0]]!r} holds numbers at {', '.join(with_numbers)} and text "
-            f"at {', '.join(with_text)}. Make it one kind everywhere: look for a word or a decimal "
-            "comma among its numbers, or give its levels."
-        )
-    return has_text.tolist()
-
-
 def _find_levels(
     federation: Federation, names: Sequence[str], columns: list[int], n_processes: int
 ) -> tuple[dict[str, tuple[str, ...]], tuple[str, ...]]:
     """Return the sorted levels of these columns that are not rare, and the warnings."""
     rules = federation.rules
-    hashes = count_hashes(federation, columns, None if rules is None else rules.max_levels)
-    counted = [_not_too_many(federation, names[i], each) for i, each in zip(columns, hashes)]
+    counted = count_levels(federation, names, columns, "list them in levels")
     found = {}
     warnings = []
     for each, spelt in zip(counted, spell(federation, counted)):
@@ -97,20 +82,3 @@ def _find_levels(
         if n_processes > 1 and (warning := warning_of_case(f"the column {name!r}", found[name])):
             warnings.append(warning)
     return found, tuple(warnings)
-
-
-def _not_too_many(federation: Federation, name: str, hashes: CountedHashes | None) -> CountedHashes:
-    rules = federation.rules
-    n_levels = np.inf if hashes is None else len(hashes.counts)
-    if rules is not None and rules.max_levels < min(n_levels, MOST_LEVELS):
-        raise ValueError(
-            f"A disclosure rule refuses this call: the column {name!r} has more than "
-            f"max_levels={rules.max_levels} levels, as free text or an identifier has. Drop it, "
-            "merge its levels, or list them in levels."
-        )
-    if hashes is None or n_levels > MOST_LEVELS:
-        raise ValueError(
-            f"The column {name!r} has more than {MOST_LEVELS} levels, as free text or an "
-            "identifier has. Drop it, or merge its levels."
-        )
-    return hashes
