@@ -1,5 +1,6 @@
-"""The labels of nodes and classes, which may be of any type."""
+"""The labels of nodes and classes, which may be of any type, and the names of columns."""
 
+import unicodedata
 from collections.abc import Collection, Iterable
 from itertools import islice
 from typing import Any
@@ -39,3 +40,13 @@ def warning_of_case(what: str, labels: Iterable[Any]) -> str | None:
                 "which count as different. If they mean the same, spell them alike everywhere."
             )
     return None
+
+
+def tidy(text: str) -> str:
+    """Return a text with single spaces, and with accents as Windows and Linux store them."""
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def folded(name: str) -> str:
+    """Return a name, as of a column, in which letter case and spacing do not count."""
+    return tidy(unicodedata.normalize("NFKC", name)).lower()

@@ -2,10 +2,14 @@
 
 import codecs
 import os
+import re
+import tomllib
 from pathlib import Path
+from typing import Any
 
 _MOST_BYTES = 2**22
 _MOST_FROM_A_PIPE = 2**27
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|[\w-]++)[ \t]*+){64}""")
 
 
 def read_text(path: Path, what: str, most_bytes: int = _MOST_BYTES) -> str:
@@ -29,3 +33,11 @@ def read_text(path: Path, what: str, most_bytes: int = _MOST_BYTES) -> str:
         except UnicodeDecodeError:
             text = data.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """Return a TOML text's table. Raise RecursionError if it is nested far too deeply."""
+    # The parser's time and memory grow with the square of a key's length.
+    if _DEEP_KEY.search(text):
+        raise RecursionError
+    return tomllib.loads(text)

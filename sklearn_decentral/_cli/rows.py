@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .._base.labels import folded
 from .._base.typing import Array
-from .._tables import Table, column_name, concatenate, is_utf8, read_table
+from .._tables import Table, concatenate, is_utf8, read_table
 from .arguments import listed
 from .output import note
 from .plausible import check_alike, check_few_labels, check_numeric_classes, note_identifiers
@@ -86,11 +87,11 @@ def roles_of(options: argparse.Namespace) -> Roles:
     """Return the columns that the arguments name."""
 
     def names(lists: Sequence[str] | None) -> list[str]:
-        return list(dict.fromkeys(filter(None, map(column_name, listed(lists or [])))))
+        return list(dict.fromkeys(filter(None, map(folded, listed(lists or [])))))
 
-    node = None if options.node_column is None else column_name(options.node_column)
+    node = None if options.node_column is None else folded(options.node_column)
     roles = Roles(
-        target=column_name(options.target),
+        target=folded(options.target),
         features=names(options.columns),
         text=names(options.text),
         node=node,

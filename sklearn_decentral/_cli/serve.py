@@ -6,8 +6,8 @@ import signal
 from pathlib import Path
 
 from .._base.checks import check_option
+from .._base.labels import folded
 from .._sites.current import reporting
-from .._study.plan.spelling import folded
 from .._study.standing.home import Home, Settings
 from .._study.standing.letter import ID_LENGTH
 from .._study.standing.review import account, approved_lines, decide, waiting_lines

@@ -11,7 +11,7 @@ from typing import Any
 from cryptography import x509
 
 from .._base.checks import check_integer, check_number, refuse
-from .._base.text_files import read_text
+from .._base.text_files import parse_toml, read_text
 from .keys import check_name, public_bytes, read_certificate
 from .protocol.study import Analyst, DisclosureRules, Member, Study
 
@@ -19,7 +19,6 @@ _RULE_KEYS = "min_count", "rows_per_coefficient", "max_levels"
 _STUDY_KEYS = "study", "min_sites", "grace", *_RULE_KEYS, "sites"
 _MEMBER_KEYS = "certificate", "address", "listen", "links", "relay", "analyst"
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9_.-]+):([0-9]{1,5})")
-_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|[\w-]++)[ \t]*+){64}""")
 _EVERY_INTERFACE = "0.0.0.0:", "[::]:"
 _BACKSLASH_HINT = "Write paths with / or in single quotes."
 
@@ -37,7 +36,7 @@ def read_network_file(path: Path) -> NetworkFile:
     """Return the file's content. Any fault is one line that begins with the file's path."""
     text = read_text(path, "network file")
     try:
-        table = _parse(text)
+        table = parse_toml(text)
     except RecursionError:
         raise ValueError(
             f"{path} is nested far more deeply than a network file. Check its path."
@@ -49,13 +48,6 @@ def read_network_file(path: Path) -> NetworkFile:
         return _network(table, path)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-
-
-def _parse(text: str) -> dict[str, Any]:
-    # The parser's time and memory grow with the square of a key's length.
-    if _DEEP_KEY.search(text):
-        raise RecursionError
-    return tomllib.loads(text)
 
 
 def split_address(address: str) -> tuple[str, int]:

@@ -11,7 +11,7 @@ except ImportError as error:
         '`pip install ".[tables]"` in the checkout.'
     ) from error
 
-from .cells import column_name, is_error_code, label, readings, tidy
+from .cells import is_error_code, label, readings
 from .lines import Unreadable, is_utf8
 from .read import ColumnAbsent, read_log, read_table
 from .rows import is_total
@@ -22,7 +22,6 @@ __all__ = [
     "ColumnAbsent",
     "Table",
     "Unreadable",
-    "column_name",
     "concatenate",
     "is_error_code",
     "is_total",
@@ -33,5 +32,4 @@ __all__ = [
     "read_log",
     "read_table",
     "readings",
-    "tidy",
 ]

@@ -30,16 +30,6 @@ _PLAIN = {
 }
 
 
-def tidy(cell: str) -> str:
-    """Return a cell with single spaces, and with accents as Windows and Linux store them."""
-    return " ".join(unicodedata.normalize("NFC", cell).split())
-
-
-def column_name(cell: str) -> str:
-    """Return the name of a column, in which letter case and spacing do not count."""
-    return tidy(unicodedata.normalize("NFKC", cell)).lower()
-
-
 def is_error_code(cell: str) -> bool:
     """Return whether a tidy cell is what a spreadsheet shows for a formula that has failed."""
     return _ERROR_CODE.fullmatch(cell) is not None

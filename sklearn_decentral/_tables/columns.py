@@ -16,9 +16,9 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from .._base.labels import preview
+from .._base.labels import preview, tidy
 from .._base.typing import Array
-from .cells import is_error_code, label, readings, tidy
+from .cells import is_error_code, label, readings
 from .gaps import Gaps
 from .lines import Unreadable
 from .records import TextRow

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from .cells import POINT, readings, tidy
+from .._base.labels import tidy
+from .cells import POINT, readings
 
 # "None" and "-" are not among them, as both are common levels.
 _USUAL = ("?", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", r"\N")

@@ -5,7 +5,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
 
-from .cells import column_name, readings
+from .._base.labels import folded
+from .cells import readings
 from .lines import Line, Unreadable
 from .records import SPACES, TextRow, TooWide, read_records
 
@@ -41,7 +42,7 @@ def layout_of_sheet(lines: Sequence[Line], wanted: Collection[str]) -> Layout:
     if not (records := list(read_records(lines, "\t"))):
         raise Unreadable("it is empty.")
     position = _header_with_names(records, wanted)
-    names = [column_name(field) for field in records[position].fields()]
+    names = [folded(field) for field in records[position].fields()]
     return Layout(separator="\t", titles=records[:position], header=records[position], names=names)
 
 
@@ -123,7 +124,7 @@ def _header_with_names(records: Sequence[TextRow], wanted: Collection[str]) -> i
     width = _usual_width(records)
 
     def rank(position: int) -> tuple[int, int]:
-        names = [column_name(field) for field in _filled(records[position].fields())]
+        names = [folded(field) for field in _filled(records[position].fields())]
         # A title may mention a column too, but it does not span the table.
         n_words = sum(not readings(name) for name in names)
         return len(set(names) & set(wanted)), min(n_words, width)
@@ -142,7 +143,7 @@ def _layout(records: Sequence[TextRow], header: int | None, n_before_rows: int) 
     titles = [record for i, record in enumerate(records[:n_before_rows]) if i != header]
     if header is None:
         return Layout(separator=separator, titles=titles, header=None, names=[])
-    names = [column_name(field) for field in records[header].fields()]
+    names = [folded(field) for field in records[header].fields()]
     # Where two exports were joined, the rows' names begin again.
     rows = takewhile(lambda row: row.text != records[header].text, records[n_before_rows:])
     if _has_row_names(list(rows), len(names)):

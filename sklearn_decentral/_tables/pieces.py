@@ -8,7 +8,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from .cells import COMMA, POINT, readings, tidy
+from .._base.labels import tidy
+from .cells import COMMA, POINT, readings
 from .columns import Column
 from .gaps import Gaps
 from .lines import MOST_CHARACTERS

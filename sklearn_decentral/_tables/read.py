@@ -49,7 +49,7 @@ def read_table(
     path : Path
         The file.
     wanted : sequence of str
-        The columns that it must have, as `column_name` spells them.
+        The columns that it must have, as `folded` spells them.
     others : bool, default=False
         Whether to read its other columns too.
     is_text : mapping, default=None

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from .cells import column_name
+from .._base.labels import folded
 from .layout import Layout
 from .lines import Unreadable
 from .records import TextRow
@@ -23,7 +23,7 @@ def without_headers(rows: Iterable[TextRow], layout: Layout, notes: list[str]) -
     for row in rows:
         # In a table of one column, a label may be the column's name.
         may_repeat = len(names) > 1 and word in row.text.lower()
-        cells = [column_name(field) for field in row.fields() if field] if may_repeat else []
+        cells = [folded(field) for field in row.fields() if field] if may_repeat else []
         if cells == names:
             repeats.append(row.line)
         elif sorted(cells) == sorted(names):

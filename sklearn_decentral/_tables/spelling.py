@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from .cells import column_name, tidy
+from .._base.labels import folded, tidy
 from .lines import GUESSED_ENCODING
 
 # What Windows, macOS, DOS and Unix have saved tables in.
@@ -37,7 +37,7 @@ def near_duplicates(labels: Iterable[str]) -> tuple[str, str] | None:
     """Return two labels that differ only in letter case, width or a last period, if any do."""
     seen: dict[str, str] = {}
     for each in labels:
-        first = seen.setdefault(column_name(each).rstrip("."), each)
+        first = seen.setdefault(folded(each).rstrip("."), each)
         if first != each:
             return first, each
     return None

@@ -3,13 +3,13 @@
 import re
 from dataclasses import replace
 
+from ..._base.labels import folded
 from .codebook import check_not_a_label, find_column, parse_include, range_within
 from .design import n_design_columns, term_columns
 from .entry import PlanEntry, shown_range
 from .formula import parse_formula
 from .limits import LONGEST_FILE_NAME, MOST_ANALYSES, MOST_COLUMNS, MOST_DESIGN_COLUMNS, MOST_TIMES
 from .records import Analysis, Plan, Variable
-from .spelling import folded
 
 _EVERY_KIND = "name", "kind", "include"
 _EVERY_MODEL = "formula", "strata", "clusters", "covariance"

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal
 
+from ..._base.labels import folded
 from .entry import PlanEntry, shown_range
 from .limits import LONGEST_TITLE, MOST_COLUMNS, MOST_LEVELS
 from .records import Include, Variable
-from .spelling import folded, likely, meaning
+from .spelling import likely, meaning
 
 Codebook = Mapping[str, Variable]
 

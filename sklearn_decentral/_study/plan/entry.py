@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NoReturn
 
+from ..._base.labels import tidy
 from .limits import LARGEST_NUMBER, LONGEST_NAME
-from .spelling import likely, tidy
+from .spelling import likely
 
 _BARE_KEY = re.compile(r"[\w-]{1,100}")
 # These reorder the text around them, so a steward would not read what a site does.

@@ -6,9 +6,9 @@ from typing import NoReturn
 
 import numpy as np
 
+from ..._base.labels import folded
 from ..._base.typing import Array
 from .records import Variable
-from .spelling import folded
 
 
 class DoesNotFit(ValueError):

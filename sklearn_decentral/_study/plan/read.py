@@ -2,13 +2,12 @@
 
 import os
 import re
-import tomllib
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ..._base.text_files import read_text
+from ..._base.text_files import parse_toml, read_text
 from .analyses import parse_analyses
 from .codebook import COLUMN_KEYS, parse_codebook, parse_include
 from .entry import PlanEntry
@@ -19,7 +18,6 @@ from .row_sets import row_sets
 VERSION = 1
 
 _KEYS = "version", "title", "include", "columns", "analysis"
-_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|[\w-]++)[ \t]*+){64}""")
 _CURLY_QUOTES = re.compile("[\u2018\u2019\u201c\u201d\u201e]")
 _LINE = re.compile(r"\(at line (\d+), column \d+\)$")
 
@@ -46,10 +44,7 @@ def _toml(text: str) -> dict[str, Any]:
     except UnicodeEncodeError:
         raise ValueError("it is not valid Unicode. Save it as UTF-8.") from None
     try:
-        # The parser's time and memory grow with the square of a key's length.
-        if _DEEP_KEY.search(text):
-            raise RecursionError
-        return tomllib.loads(text)
+        return parse_toml(text)
     except RecursionError:
         raise ValueError("it is nested far more deeply than a plan. Check its path.") from None
     except ValueError as error:

@@ -17,7 +17,7 @@ class Variable:
     Attributes
     ----------
     source : str
-        The column of the file that it comes from, as `column_name` spells it.
+        The column of the file that it comes from, as `folded` spells it.
     levels : mapping or None
         Each level's spellings, with the reference first. With `breaks`, they have none.
     breaks : tuple of float

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._base.checks import check_option, refuse
+from ..._base.labels import folded
 from ..._base.typing import Array
 from .misfit import DoesNotFit, FileLines
 from .records import Analysis, Plan, Variable
 from .selection import used
-from .spelling import folded, meaning
+from .spelling import meaning
 
 if TYPE_CHECKING:
     import pandas as pd

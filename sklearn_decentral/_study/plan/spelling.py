@@ -1,28 +1,14 @@
-"""When two texts mean the same, and what a misspelt one is likely to mean.
-
-`tidy` and `folded` spell as `_tables` does, which cannot be imported without pandas.
-"""
+"""When two texts mean the same, and what a misspelt one is likely to mean."""
 
 import difflib
 import re
-import unicodedata
 from collections.abc import Collection
 from decimal import Decimal
 
-from ..._base.labels import preview
+from ..._base.labels import folded, preview
 from .limits import LONGEST_NAME
 
 NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d{1,3})?", re.ASCII)
-
-
-def tidy(text: str) -> str:
-    """Return a text with single spaces and composed accents."""
-    return " ".join(unicodedata.normalize("NFC", text).split())
-
-
-def folded(name: str) -> str:
-    """Return a name in which letter case and spacing do not count."""
-    return tidy(unicodedata.normalize("NFKC", name)).lower()
 
 
 def meaning(code: str) -> Decimal | str:

@@ -9,10 +9,10 @@ import tomllib
 
 import pytest
 from helpers import ROOT
-from hypothesis import example, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sklearn_decentral import _tables
+from sklearn_decentral._base.labels import folded, tidy
 from sklearn_decentral._study.plan import (
     Analysis,
     Factor,
@@ -20,7 +20,6 @@ from sklearn_decentral._study.plan import (
     limits,
     parse_plan,
     read_plan,
-    spelling,
     term_columns,
 )
 
@@ -288,11 +287,9 @@ def test_the_page_is_true():
             assert re.search(rf" {value:,}\b", table), name
 
 
-@given(st.text())
-@example(" Ｓ\u00a0e\u0301 İ")
-def test_a_plan_spells_as_a_file_does(text):
-    assert spelling.tidy(text) == _tables.tidy(text)
-    assert spelling.folded(text) == _tables.column_name(text)
+def test_a_name_is_matched_whatever_its_case_width_and_spacing():
+    assert tidy(" A\u00a0 e\u0301 ") == "A \u00e9"
+    assert folded(" \uff33\u00a0E\u0301 ") == "s \u00e9"
 
 
 @pytest.mark.slow
