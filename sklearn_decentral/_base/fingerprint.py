@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence, Set
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import joblib
 import networkx as nx
@@ -10,25 +10,6 @@ import numpy as np
 from scipy import sparse
 
 from .nx_graphs import node_order
-
-
-class Mismatch(NamedTuple):
-    """The entry `name` of the description at `position` is not that of the one at `first`."""
-
-    name: str
-    position: int
-    first: int
-
-
-def first_mismatch(descriptions: Sequence[Mapping[str, Any]]) -> Mismatch | None:
-    """Find an entry on which two descriptions differ. One that lacks the entry has no say."""
-    first_with: dict[str, int] = {}
-    for position, description in enumerate(descriptions):
-        for name, value in description.items():
-            first = first_with.setdefault(name, position)
-            if value != descriptions[first][name]:
-                return Mismatch(name=name, position=position, first=first)
-    return None
 
 
 def fingerprint(value: Any) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from .._base.checks import check_flag, check_number, check_option, refuse
+from .._base.extras import import_extra
 from .._base.labels import preview
 from .._fit.information import Information
 
@@ -105,13 +106,7 @@ def make_table(
             "exponentiate=True gives odds, rate or hazard ratios, and the coefficients of least "
             "squares are differences. Leave it out. If y is a logarithm, take numpy.exp of them."
         )
-    try:
-        import pandas as pd
-    except ImportError as missing:
-        raise ImportError(
-            "coef_table needs pandas. Run `pip install pandas`, or install this package with its "
-            "`tables` extra."
-        ) from missing
+    pd = import_extra("pandas", "coef_table")
 
     coef = estimates["coef"]
     se = estimates["se"]

@@ -56,7 +56,7 @@ def describe_for_sites(estimator: Any, data: CheckedInput) -> dict[str, str]:
 def describe_for_ranks(estimator: BaseEstimator, data: CheckedInput) -> dict[str, str]:
     """Return short texts, by name, for a process's parameters and input. None quotes a row.
 
-    Compare them with `first_mismatch`, since an array lacks the entries for a frame's labels.
+    Compare only the entries that two have, since an array lacks those for a frame's labels.
     """
     description = _parameters(estimator) | {
         "n_features": str(data.n_features),

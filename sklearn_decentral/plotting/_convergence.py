@@ -6,11 +6,12 @@ from typing import Any, Self
 import numpy as np
 
 from .._base.checks import check_number, check_option, refuse
+from .._base.extras import import_extra
 from .._base.typing import Array
 from .._estimator.unwrap import unwrap
 from .._fit.costs import check_radio, cost_so_far
 from .._fit.history import COLUMNS
-from ._style import MARKERS, import_pyplot
+from ._style import MARKERS
 
 _X_LABELS = {
     "rounds": "Communication rounds",
@@ -155,7 +156,7 @@ class ConvergenceDisplay:
             refuse("models", self.histories, "at least one fitted model")
         check_radio("x", self.x, self.latency, self.bandwidth)
         curves = {label: self._curve(label, trials) for label, trials in self.histories.items()}
-        plt = import_pyplot("ConvergenceDisplay")
+        plt = import_extra("matplotlib.pyplot", "ConvergenceDisplay")
         from matplotlib.cbook import normalize_kwargs
         from matplotlib.lines import Line2D
         from matplotlib.ticker import EngFormatter, MaxNLocator

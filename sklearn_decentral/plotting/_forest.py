@@ -7,11 +7,12 @@ import numpy as np
 from sklearn.base import is_classifier
 
 from .._base.checks import check_flag, check_option, refuse
+from .._base.extras import import_extra
 from .._base.labels import preview
 from .._cox import DecentralizedCoxRegression
 from .._estimator.unwrap import unwrap
 from .._poisson import DecentralizedPoissonRegressor
-from ._style import MARKERS, import_pyplot
+from ._style import MARKERS
 
 _COLUMNS = ["coef", "ci_lower", "ci_upper"]
 # The fraction of a term's row over which several models are spread.
@@ -125,7 +126,7 @@ class ForestDisplay:
             refuse("models", self.tables, "at least one fitted model")
         drawn = {label: self._values(table) for label, table in self.tables.items()}
         terms = list(dict.fromkeys(term for table in drawn.values() for term in table.index))
-        plt = import_pyplot("ForestDisplay")
+        plt = import_extra("matplotlib.pyplot", "ForestDisplay")
         from matplotlib.cbook import normalize_kwargs
         from matplotlib.lines import Line2D
 

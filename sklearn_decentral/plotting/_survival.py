@@ -5,8 +5,8 @@ from typing import Any, Self
 import numpy as np
 
 from .._base.checks import refuse
+from .._base.extras import import_extra
 from .._base.typing import Array
-from ._style import import_pyplot
 
 _COLUMNS = ["group", "time", "at_risk", "survival", "ci_lower", "ci_upper"]
 _LINE_STYLES = "-", "--", "-.", ":"
@@ -61,7 +61,7 @@ class SurvivalDisplay:
         table = self.table
         if not set(_COLUMNS) <= set(getattr(table, "columns", ())) or len(table) == 0:
             refuse("table", table, "a frame from stats.kaplan_meier, with at least one group")
-        plt = import_pyplot("SurvivalDisplay")
+        plt = import_extra("matplotlib.pyplot", "SurvivalDisplay")
         from matplotlib.cbook import normalize_kwargs
         from matplotlib.lines import Line2D
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.checks import refuse
 from .._base.digest import digest_of
+from .._base.extras import import_extra
 from .._base.fingerprint import fingerprint
 from .._base.typing import Array
 from .._estimator.backends import open_backend
@@ -44,7 +45,7 @@ class SummaryCall:
         self._function = function
         with self.processes.checking_parameters():
             self._masked = is_masked(backend, secure_aggregation)
-            self.pandas = _import_pandas(function)
+            self.pandas = import_extra("pandas", function)
 
     def nodes(self, node_ids: Any, n_rows: int) -> Array | None:
         """Return each row's site if sites are simulated, and else None."""
@@ -148,14 +149,3 @@ def _digest(columns: Columns) -> bytes:
         else:
             arrays.append(column)
     return digest_of(*arrays)
-
-
-def _import_pandas(function: str) -> Any:
-    try:
-        import pandas as pd
-    except ImportError as missing:
-        raise ImportError(
-            f"{function} needs pandas. Run `pip install pandas`, or install this package with its "
-            "`tables` extra."
-        ) from missing
-    return pd

@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..._base.errors import TooLargeError
-from ..._base.fingerprint import first_mismatch
 from ..._base.typing import Array
 from ..communicator import Communicator
 
@@ -58,18 +57,20 @@ class Collectives(Communicator):
     def check_same(self, describe: Callable[[], dict[str, Any]]) -> None:
         with self.together():
             own = describe()
-        descriptions = self.gather(own)
-        if mismatch := first_mismatch(descriptions):
-            name = mismatch.name
-            rank = mismatch.position
-            first = mismatch.first
-            remedy = "In a search, score with metrics.pooled_scorer, so that all choose alike."
-            if "column" in name or "feature" in name:
-                remedy = "Check the columns and their order."
-            raise ValueError(
-                f"rank {rank} has {name}={descriptions[rank][name]}, but rank {first} has "
-                f"{name}={descriptions[first][name]}. Every rank must have the same. {remedy}"
-            )
+        first_with: dict[str, tuple[int, Any]] = {}
+        for rank, description in enumerate(self.gather(own)):
+            for name, value in description.items():
+                # A rank that lacks the entry has no say.
+                first, expected = first_with.setdefault(name, (rank, value))
+                if value == expected:
+                    continue
+                remedy = "In a search, score with metrics.pooled_scorer, so that all choose alike."
+                if "column" in name or "feature" in name:
+                    remedy = "Check the columns and their order."
+                raise ValueError(
+                    f"rank {rank} has {name}={value}, but rank {first} has {name}={expected}. "
+                    f"Every rank must have the same. {remedy}"
+                )
 
     @contextmanager
     def together(self) -> Iterator[None]:
