@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from speed import race
-from tools import loosest, medians, optimum, table
+from tools import loosest, medians, on_paper_network, optimum, table
 
 from sklearn_decentral import DecentralizedLogisticRegression
 
@@ -37,9 +37,12 @@ def tall(folder: Path, repeats: int) -> None:
     for spread in 0.15, 0.3, 1.0:
         X, y = tall_rows(spread)
         best = optimum(X, y)
-        (own,), rival, theirs = race([loosest(_default(2), X, y, best)], X, y, best, repeats)
-        lines.append([spread, f"{theirs:.2f} ({rival})", f"{own:.2f}", f"{own / theirs:.2f}"])
-    header = ["Spread of the true coefficients", "scikit-learn (s)", "`n_jobs=2` (s)", "Ratio"]
+        models = [loosest(m, X, y, best) for m in (_default(2), on_paper_network(n_jobs=2))]
+        own, rival, theirs = race(models, X, y, best, repeats)
+        cells = [text for t in own for text in (f"{t:.2f}", f"{t / theirs:.2f}")]
+        lines.append([spread, f"{theirs:.2f} ({rival})", *cells])
+    header = ["Spread of the true coefficients", "scikit-learn (s)"]
+    header += ["10 nodes (s)", "Ratio", "100 nodes (s)", "Ratio"]
     table("Time to a gap of 1e-6 on such rows", header, lines)
 
 

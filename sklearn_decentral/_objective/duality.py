@@ -10,7 +10,7 @@ length and decision is a target's own.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -133,48 +133,57 @@ class DualityGap:
 
     def _penalty_gap(self, u: Array) -> Array:
         """Return the penalty's Fenchel–Young gap between the model and u."""
-        by_target = self._objective.by_target
+        penalty = self._objective.penalty
+        u = u - (u - self._subgradient).clip(-self._allowance, self._allowance)
+        drift = (self._drift_rates * np.abs(u[self._intercepts, None])).ravel()
+        # Each coefficient's gap is convex in u, so it is largest at one end of the drift.
+        if not len(drift):
+            ends = [u]
+        elif penalty.has_lasso:
+            ends = [u - drift, u + drift]
+        else:
+            ends = [u + np.copysign(drift, u - self._subgradient)]
+        terms, excesses = zip(*map(self._penalty_terms, ends))
+        gap = self._objective.by_target(reduce(np.maximum, terms)).sum(axis=1)
+        # The optimum's penalty is at most f, which bounds its L1 norm.
+        return gap + self._values * np.max(excesses)
+
+    def _penalty_terms(self, u: Array) -> tuple[Array, float]:
+        """Return each coefficient's gap, and the most that u exceeds an L1 weight with no ridge."""
         w = self._w
         ridge = self._objective.penalty.ridge
         lasso = self._objective.penalty.lasso
-        u = u - (u - self._subgradient).clip(-self._allowance, self._allowance)
+        within = u.clip(-lasso, lasso)
+        excess = u - within
         curved = ridge > 0
         sparse = ~curved & (lasso > 0)
         loose = ~(curved | sparse)
-        # The gap is convex in u, so each coefficient's is largest at one end of its range.
-        drift = self._drift(u) * ~loose
-        ends = np.array([u - drift, u + drift])
-        within = ends.clip(-lasso, lasso)
-        excess = ends - within
 
         terms = lasso * np.abs(w) - within * w
-        terms[:, curved] += np.square(ridge * w - excess)[:, curved] / ridge[curved] / 2
-        terms[:, sparse] -= excess[:, sparse] * w[sparse]
-        terms[:, loose] += _REACH * np.abs(excess[:, loose]) * self._reach[loose]
-        gap = by_target(terms.max(axis=0)).sum(axis=1)
-        if sparse.any():
-            # The optimum's penalty is at most f, which bounds its L1 norm.
-            gap += self._values * np.max(np.abs(excess[:, sparse]) / lasso[sparse])
-        return gap
-
-    def _drift(self, u: Array) -> Array | float:
-        """Return how far each coefficient's u may change, if the intercept moves along with it.
-
-        Beside a column with a large offset, the best intercept may lie far beyond `_REACH`.
-        """
-        if not len(self._intercepts):
-            return 0.0
-        return (_MEAN_MARGIN * np.abs(self._column_means * u[self._intercepts, None])).ravel()
+        terms[curved] += np.square(ridge * w - excess)[curved] / ridge[curved] / 2
+        terms[sparse] -= excess[sparse] * w[sparse]
+        terms[loose] += _REACH * np.abs(excess[loose]) * self._reach[loose]
+        return terms, np.max(np.abs(excess[sparse]) / lasso[sparse], initial=0)
 
     @cached_property
-    def _column_means(self) -> Array:
-        """The columns' means for each score row, weighted by curvature as in the preconditioner."""
-        k, d = self._objective.shape
-        own = np.arange(k)
-        units = np.zeros((k, k * d))
-        units[own, self._intercepts] = 1
-        sums = self._preconditioner.times(units).reshape(k, k, d)[own, own]
-        return sums / np.maximum(sums[:, -1:], 1e-300)
+    def _drift_rates(self) -> Array:
+        """How far a penalized coefficient's u may drift, for each unit of its intercept's u.
+
+        The intercept may move along with the coefficient, by the column's mean. Beside a large
+        offset, that is far beyond `_REACH`. The means are those of the preconditioner.
+        """
+        objective = self._objective
+        k, d = objective.shape
+        if not len(self._intercepts):
+            return np.zeros((0, d))
+        # One product gives every score row's sums. Moving all classes alike would give none.
+        move = np.zeros((k, d))
+        move[:, -1] = (-1.0) ** np.arange(k)
+        if k > 1:
+            move -= move.mean(axis=0)
+        sums = np.abs(self._preconditioner.times(move.ravel())).reshape(k, d)
+        is_penalized = (objective.penalty.ridge + objective.penalty.lasso).reshape(k, d) > 0
+        return _MEAN_MARGIN * is_penalized * sums / np.maximum(sums[:, -1:], 1e-300)
 
     def _newton(self, residual: Array, enough: Array, first: bool) -> tuple[Array, Array]:
         """Return a Newton step, and the residual that it leaves.
