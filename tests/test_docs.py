@@ -103,6 +103,12 @@ def test_a_solver_names_its_sources_and_the_list_has_them(name):
     assert [title for title in titles if title not in page] == []
 
 
+@pytest.mark.parametrize("page", PAGES)
+def test_every_table_has_one_header(page):
+    tables = re.findall(r"^(?:\|.*\n)+", (ROOT / page).read_text(), re.M)
+    assert [table for table in tables if "---" not in table.splitlines()[1]] == []
+
+
 def test_the_citation_has_the_version():
     assert f"\nversion: {sklearn_decentral.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
