@@ -78,8 +78,8 @@ def test_each_cause_is_named_once_until_the_link_is_up(tmp_path, port, names, ca
         b.troubles.clear()
         soon(lambda: b.troubles)
         with member(network.path, "a"):
-            soon(lambda: b.live_links)
-            assert b.troubles == {}
+            # The site's thread notes the link before it drops the cause.
+            soon(lambda: b.live_links and not b.troubles)
             logged = [each[1:] for each in caplog.record_tuples if "no link" in each[2]]
         soon(lambda: b.troubles == {"a": refused})
     assert logged == [
