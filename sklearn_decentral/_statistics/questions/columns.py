@@ -111,7 +111,7 @@ def _merged_reports(X: Any, node: Array, n_owned: int) -> Array:
     else:
         used, has_one_sign = _signs(X[:_FIRST_ROWS])
         (in_doubt,) = (~used | has_one_sign).nonzero()
-        columns = _some_columns(X, in_doubt)
+        columns = X if len(in_doubt) == X.shape[1] else rows_of(X.T, in_doubt).T
     merged = np.array([used, used], dtype=float)
     if len(in_doubt):
         ranges, has_rows = _ranges(columns, node, n_owned), _has_rows(node, n_owned)
@@ -120,13 +120,6 @@ def _merged_reports(X: Any, node: Array, n_owned: int) -> Array:
         reports = _reports(ranges[..., has_one_sign], has_rows)
         merged[:, in_doubt[has_one_sign]] = reports.max(axis=0).reshape(2, -1)
     return merged.ravel()
-
-
-def _some_columns(X: Array, columns: Array) -> Array:
-    if len(columns) == X.shape[1]:
-        return X
-    # `take` is the quicker, but it first copies all of an array that is not stored by rows.
-    return X.take(columns, axis=1) if X.flags.c_contiguous else X[:, columns]
 
 
 def _signs(X: Array) -> tuple[Array, Array]:
