@@ -20,7 +20,8 @@ from .._datafits import Formulation
 from .._datafits.strata import RowsInStrata, WithinStrata
 from .._linalg.penalty import Penalty
 from .._linalg.runs import Runs
-from .._linalg.shards import Columns, Shard, make_ordered_shards, make_shards
+from .._linalg.sharding import make_ordered_shards, make_shards
+from .._linalg.shards import Columns, Shard
 from .._statistics.rows import PlacedRows
 
 T = TypeVar("T")

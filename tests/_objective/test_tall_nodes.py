@@ -8,7 +8,7 @@ from sklearn.linear_model import LogisticRegression
 
 from sklearn_decentral import DecentralizedLogisticRegression, DecentralizedRidge
 from sklearn_decentral._base import thread_pool
-from sklearn_decentral._linalg import shards
+from sklearn_decentral._linalg import sharding, shards
 from sklearn_decentral._linalg.grams import dense_grams
 from sklearn_decentral._simulation.in_memory import Simulated
 from sklearn_decentral._statistics.questions import ColumnRanges, columns
@@ -46,10 +46,10 @@ def test_the_fit_is_that_of_whole_nodes(name, shortcuts, monkeypatch):
     model = clone(model).set_params(random_state=0)
     whole = clone(model).fit(X, y, node_ids=NODES, **arguments)
 
-    monkeypatch.setattr(shards, "_SHARD_ENTRIES", 300)
+    monkeypatch.setattr(sharding, "_SHARD_ENTRIES", 300)
     monkeypatch.setattr(shards, "_COPIED_ENTRIES", 50)
     monkeypatch.setattr(shards, "_LONG_COLUMN", 40)
-    assert len(shards._cut_short(np.flatnonzero(NODES == 0), 4)) > 5
+    assert len(sharding._cut_short(np.flatnonzero(NODES == 0), 4)) > 5
     model.fit(X, y, node_ids=NODES, **arguments)
     assert_allclose(model.node_coef_, whole.node_coef_, atol=1e-9)
     assert model.n_rounds_ == whole.n_rounds_
