@@ -83,12 +83,22 @@ class SafeguardedDriver(GossipDriver):
         if first.preconditioner.is_full and bound.is_constant:
             # Newton's first step solves it, and a checkpoint removes the error of gossip.
             self._schedule.due = 1
+        elif first.preconditioner.is_full and has_bound and not self._warm:
+            decrease = global_objective.decide(self._sure_decrease)
+            rows_a_coefficient = objective.formulation.total_weight / objective.size
+            self._schedule.after_set_up(decrease, rows_a_coefficient)
         if self._warm and not bound.is_constant:
             # The Hessian at a trained model is far below its upper bound.
             self._adopt(self._safeguard.measure(first.point.x))
             return self._start_from_anchor(stretch=1)
         self._adopt(first)
         return task, x
+
+    def _sure_decrease(self) -> float:
+        """Return the least fraction of the objective that a step under the bound removes."""
+        point = self._anchor.point
+        step = self._anchor.preconditioner.from_gradient(point.gradient)
+        return float(step @ step / 2 / point.value)
 
     def restart(self) -> tuple[LinearTask, Array] | None:
         iteration = self.iteration

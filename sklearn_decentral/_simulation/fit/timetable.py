@@ -11,6 +11,12 @@ _GROWTH = 1.6
 _GROWTH_IF_FULL = 1.15
 # Iterations that cost fewer rounds than a sum lengthen the first interval, by up to this factor.
 _MOST_ITERATIONS_PER_SUM = 12
+# The first checkpoint comes early if the first step is sure to remove a fraction of the objective
+# in this range. Below it, the Hessian stays near its bound, and a refresh gains little. Above it,
+# or with fewer rows for each coefficient, some classes may be nearly separable. Newton's steps
+# then overshoot unless the solver has first gone further.
+_EARLY_DECREASE = 0.2, 0.5
+_EARLY_ROWS_A_COEFFICIENT = 2**12
 
 
 class CheckpointSchedule:
@@ -35,6 +41,18 @@ class CheckpointSchedule:
         self._first_interval = _FIRST_INTERVAL * lengthening
         self._interval = self._first_interval
         self.due = self._interval
+
+    def after_set_up(self, decrease: float, rows_a_coefficient: float) -> None:
+        """Bring the first checkpoint forward, if the Hessian's bound is about to be far too high.
+
+        `decrease` is the fraction of the objective that a step under that bound is sure to remove.
+        """
+        least, most = _EARLY_DECREASE
+        is_tall = rows_a_coefficient >= _EARLY_ROWS_A_COEFFICIENT
+        # Iterations that cost few rounds beside a sum are worth keeping.
+        are_dear = self._first_interval < 2 * _FIRST_INTERVAL
+        if least < decrease < most and is_tall and are_dear:
+            self.due = 1
 
     def after_success(self, iteration: int, full_matrix_gained: bool) -> None:
         """Wait longer for the next checkpoint."""
