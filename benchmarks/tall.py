@@ -14,7 +14,7 @@ from tools import loosest, medians, on_paper_network, optimum, table
 from sklearn_decentral import DecentralizedLogisticRegression
 
 
-def tall_rows(spread: float = 0.3) -> tuple[Any, Any]:
+def tall_rows(spread: float = 1.0) -> tuple[Any, Any]:
     """Return the rows, whose true coefficients have this standard deviation."""
     rng = np.random.default_rng(0)
     X = rng.standard_normal((1_000_000, 50))
