@@ -23,7 +23,7 @@ def make_ordered_shards(A: Array, node: Array, threads: ThreadPool) -> list[Orde
     """Cut rows that are sorted by node into shards of whole nodes."""
     if len(node) == 0:
         return []
-    count = threads.size * math.ceil((1 + A.size) / (threads.size * _SHARD_ENTRIES))
+    count = _n_shards(A.size, threads)
     by_node = Runs.of(node)
     shards = Runs.of(by_node.spread((by_node.starts + by_node.sizes // 2) * count // len(node)))
     return [OrderedShard(A, node, rows) for rows in shards.slices()]
@@ -50,9 +50,7 @@ def make_shards(
         return []
     if not is_sparse:
         nodes = nodes[np.argsort(sizes[nodes], kind="stable")]
-    # Several shards keep the temporary arrays small, and give each worker something to do.
-    entries = X.nnz if is_sparse else X.shape[0] * columns.width
-    count = threads.size * math.ceil((1 + entries) / (threads.size * _SHARD_ENTRIES))
+    count = _n_shards(X.nnz if is_sparse else X.shape[0] * columns.width, threads)
     group = (sizes[nodes].cumsum() - sizes[nodes] / 2) * count // sizes.sum()
     cuts = np.diff(group) > 0
     if not is_sparse and sizes[nodes[-1]] >= _MOST_PADDING * sizes[nodes[0]]:
@@ -68,6 +66,11 @@ def make_shards(
             runs = _cut_short(rows, columns.width)
             pieces += [(X, run, part, np.array([len(run)]), columns) for run in runs]
     return threads.map(SparseShard if is_sparse else DenseShard, pieces)
+
+
+def _n_shards(n_entries: int, threads: ThreadPool) -> int:
+    """Return enough to keep the temporary arrays small, and to give each worker as many."""
+    return threads.size * math.ceil((1 + n_entries) / (threads.size * _SHARD_ENTRIES))
 
 
 def _cut_short(rows: Array, width: int) -> list[Array]:
